@@ -12,11 +12,11 @@ import numpy as np
 
 from benchmarks.measure import describe_machine, fastest, print_table
 from streamer.arrays import F64, Mask
-from streamer.detrend import apply, batch
-from streamer.detrend.incremental import advance
-from streamer.detrend.model import Model
-from streamer.detrend.residuals import Residuals
 from streamer.photometry import FieldData, in_memory
+from streamer.science.detrend import apply, batch
+from streamer.science.detrend.incremental import advance
+from streamer.science.detrend.model import Model
+from streamer.science.detrend.residuals import Residuals
 from streamer.settings.detrend import DetrendSettings
 from streamer.simulate.season import Scenario, Season, simulate
 

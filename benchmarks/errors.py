@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.quality import FRESH_SEEDS
-from streamer.detrend import batch
-from streamer.pipeline.examine import examine_field
-from streamer.pipeline.findings import Context
+from streamer.science.detrend import batch
+from streamer.science.field import examine_field
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.simulate.frames import CENTRE
 from streamer.simulate.score import match

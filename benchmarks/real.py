@@ -20,11 +20,11 @@ from typing import Any
 
 from benchmarks.measure import print_table
 from streamer.candidates.records import Candidate
+from streamer.science.signal import Signal
 from streamer.services.broker import embedded_broker
 from streamer.store.folder import Folder
 from streamer.store.results import candidates
 from streamer.store.rows import select
-from streamer.vetting.signal import Signal
 
 Row = dict[str, Any]
 

@@ -9,8 +9,8 @@ import numpy as np
 from astropy.timeseries import BoxLeastSquares
 
 from streamer.arrays import F32, F64
-from streamer.search import field
-from streamer.search.grid import plan
+from streamer.science.search import field
+from streamer.science.search.grid import plan
 from streamer.settings.search import SearchSettings
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.measure import print_table
 from benchmarks.quality import FRESH_SEEDS
 from streamer.arrays import F64
-from streamer.detrend import batch
 from streamer.photometry import FieldData, in_memory
-from streamer.pipeline.examine import examine_field
-from streamer.pipeline.findings import Context
+from streamer.science.detrend import batch
+from streamer.science.field import examine_field
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.settings.detrend import DetrendSettings
 from streamer.simulate.frames import CENTRE

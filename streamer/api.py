@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 
 from streamer import array_checks
 from streamer.arrays import F32, F64, I64
-from streamer.detrend import apply, batch
-from streamer.detrend.single import detrend_curve
 from streamer.errors import InputError
 from streamer.photometry import LightCurve, in_memory
-from streamer.search import field, single
-from streamer.search.grid import plan
-from streamer.search.peaks import Peaks, SearchResult
-from streamer.search.single import Periodogram
+from streamer.science.detrend import apply, batch
+from streamer.science.detrend.single import detrend_curve
+from streamer.science.search import field, single
+from streamer.science.search.grid import plan
+from streamer.science.search.peaks import Peaks, SearchResult
+from streamer.science.search.single import Periodogram
 from streamer.settings.detrend import DetrendSettings
 from streamer.settings.search import SearchSettings
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamer.arrays import F32, F64
 from streamer.errors import InputError
 from streamer.limits import MAG_ERR_RANGE, MAX_ABS_MAG
-from streamer.search.grid import MAX_BASELINE_DAYS
+from streamer.science.search.grid import MAX_BASELINE_DAYS
 
 _COARSEST_TIME_DAYS = 1e-3
 

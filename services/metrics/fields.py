@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from duckdb import DuckDBPyConnection
 
-from streamer.pipeline.findings import STAGES
+from streamer.science.findings import STAGES
 from streamer.store import models
 from streamer.store.summary import typical_chi2
 

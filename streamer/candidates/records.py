@@ -4,7 +4,8 @@ from datetime import date
 from typing import Literal
 
 from streamer.record import Record
-from streamer.vetting.signal import Signal
+from streamer.science.findings import Alerted
+from streamer.science.signal import Signal
 
 AlertType = Literal["initial", "update", "retraction"]
 Tense = Literal["current", "archival", "injection", "test"]
@@ -34,6 +35,10 @@ class Candidate(Record):
     """Why its latest alert was sent."""
     verdict: ObserverVerdict | None = None
     note: str = ""
+
+    def as_alerted(self) -> Alerted:
+        """Gives what the science needs to fit it again."""
+        return Alerted(self.candidate_id, self.status == "standing", self.signal)
 
 
 class ComingTransit(Record):

@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.record import Record
+from streamer.science.host.star import describe_host
 from streamer.settings.search import SearchSettings
 from streamer.simulate.eclipse import RJUP_PER_RSUN, Eclipse, separation_rsun
-from streamer.vetting.stars import describe_host
 
 INJECTED_SHARE = 0.1
 """Of a field's stars at one time, so that the injections hardly steer the detrending."""

@@ -9,15 +9,15 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.candidates import life
 from streamer.candidates.records import Alert, Candidate
-from streamer.detrend import incremental
-from streamer.detrend.model import Model
 from streamer.injection import altered
 from streamer.injection.plan import Plan, draw, targets
 from streamer.injection.records import FalseAlert, FalseAlerts, Injection
 from streamer.injection.shares import share
 from streamer.photometry import FieldData
-from streamer.pipeline.examine import examine_field
-from streamer.pipeline.findings import Context, Findings
+from streamer.science.detrend import incremental
+from streamer.science.detrend.model import Model
+from streamer.science.field import examine_field
+from streamer.science.findings import Context, Findings
 from streamer.settings import Science
 from streamer.simulate.eclipse import Eclipse
 from streamer.simulate.score import Ephemeris, match, standing
@@ -41,7 +41,7 @@ class Field:
 def inject(field: Field, plan: Plan, round: int) -> list[Injection]:
     """One round: add transits to the raw photometry, detrend from nothing, search and vet."""
     data, search = field.data, field.science.search
-    taken = {candidate.star_id for candidate in field.context.candidates if candidate.status == "standing"}
+    taken = {candidate.signal.star_id for candidate in field.context.candidates if candidate.standing}
     measured: list[int] = np.flatnonzero(field.model.stars.points).tolist()
     eligible = [star for star in measured if data.star_ids[star] not in taken]
     stars = targets(data.star_ids, eligible, {star.star_id: star for star in field.context.catalog}, search)
@@ -97,11 +97,13 @@ def _looks(field: Field, whole: FieldData, looks: int) -> Iterator[tuple[Finding
         data = altered.first_frames(whole, int(ends[look * len(ends) // looks - 1]))
         model = incremental.advance(model, data, field.science.detrend)
         # Every star is searched, not only the altered ones, because some tests compare a star with the rest.
-        context = replace(field.context, candidates=list(candidates.values()), touched=None)
+        context = replace(
+            field.context, candidates=[one.as_alerted() for one in candidates.values()], touched=None
+        )
         findings = examine_field(data, model, context, field.science, field.threads)
         night, last_bjd = date.fromordinal(int(data.night[-1])), float(data.bjd_tdb[-1])
         changed, alerts = life.advance(
-            "trial", night, last_bjd, context.candidates, findings, field.science, "injection"
+            "trial", night, last_bjd, list(candidates.values()), findings, field.science, "injection"
         )
         candidates |= {candidate.candidate_id: candidate for candidate in changed}
         yield findings, alerts

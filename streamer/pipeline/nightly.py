@@ -10,12 +10,12 @@ from duckdb import DuckDBPyConnection
 
 from streamer.candidates import life
 from streamer.candidates.records import Alert
-from streamer.detrend import incremental
-from streamer.detrend.model import Model
 from streamer.pipeline import tonight as tonights
-from streamer.pipeline.examine import examine_field
-from streamer.pipeline.findings import STAR_RESULTS, Findings
 from streamer.pipeline.tonight import Tonight
+from streamer.science.detrend import incremental
+from streamer.science.detrend.model import Model
+from streamer.science.field import examine_field
+from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.settings import Science
 from streamer.store import closings, models, outbox, results
 from streamer.store.closings import Closing

@@ -11,7 +11,7 @@ from streamer.arrays import Mask
 from streamer.candidates.records import Candidate
 from streamer.errors import InputError
 from streamer.photometry import FieldData
-from streamer.pipeline.findings import Context
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.store import closings, models, results, snapshot
 from streamer.store.closings import Closing
@@ -43,9 +43,8 @@ class Tonight:
     @property
     def context(self) -> Context:
         touched = None if self.touched.all() else self.touched
-        return Context(
-            self.field.catalog, self.candidates, touched, self.field.reference, self.field.barycentric
-        )
+        alerted = [candidate.as_alerted() for candidate in self.candidates]
+        return Context(self.field.catalog, alerted, touched, self.field.reference, self.field.barycentric)
 
 
 def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Tonight:

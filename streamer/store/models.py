@@ -10,7 +10,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from streamer.arrays import I64
-from streamer.detrend.model import Model
+from streamer.science.detrend.model import Model
 from streamer.settings import Science
 from streamer.store.rows import field_key, insert, select
 

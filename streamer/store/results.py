@@ -11,11 +11,11 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from streamer.candidates.records import Alert, Candidate
-from streamer.detrend.model import Model
+from streamer.science.detrend.model import Model
+from streamer.science.signal import Signal
 from streamer.store.database import Store
 from streamer.store.rows import insert, lent, select
 from streamer.store.snapshot import Snapshot
-from streamer.vetting.signal import Signal
 
 
 @dataclass(frozen=True)

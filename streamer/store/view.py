@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 
-from streamer.detrend.model import Model
 from streamer.photometry import FieldData
-from streamer.pipeline.findings import Context
+from streamer.science.detrend.model import Model
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.store import models, results, snapshot
 from streamer.store.database import Store
@@ -31,7 +31,7 @@ def latest_view(store: Store, field_id: str, chunk_mb: int = 256) -> View | None
         field = snapshot.load(store, db, field_id, fitted.sequence, chunk_mb)
         context = Context(
             catalog=field.catalog,
-            candidates=results.load_candidates(db, field_id),
+            candidates=[candidate.as_alerted() for candidate in results.load_candidates(db, field_id)],
             reference=field.reference,
             barycentric=field.barycentric,
         )

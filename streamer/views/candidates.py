@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from streamer.candidates.records import Candidate
+from streamer.science.signal import Folded, Signal
 from streamer.store.database import Store
-from streamer.vetting.signal import Folded, Signal
 from streamer.views.listing import CandidateRow, Selection
 
 _RENAMED = {"alert_reason": "reason", "priority": "announced.priority"}

@@ -6,14 +6,14 @@ from datetime import datetime
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.detrend.apply import applied_basis, residuals
-from streamer.detrend.residuals import Residuals
 from streamer.errors import InputError
-from streamer.search.grid import plan
-from streamer.search.single import periodogram
+from streamer.science.detrend.apply import applied_basis, residuals
+from streamer.science.detrend.residuals import Residuals
+from streamer.science.fit.box import softened_box
+from streamer.science.search.grid import plan
+from streamer.science.search.single import periodogram
+from streamer.science.signal import Signal
 from streamer.store.database import Store
-from streamer.vetting.box import softened_box
-from streamer.vetting.signal import Signal
 from streamer.views.fitted import FittedField, fitted_field
 from streamer.views.records import Curve, Dossier, Spectrum, StarReport
 from streamer.views.star import star_report

@@ -1,6 +1,6 @@
 """A star's figures as labelled lines, which its page, its report and `explain` all show."""
 
-from streamer.vetting.signal import Outcome, Signal
+from streamer.science.signal import Outcome, Signal
 from streamer.views.records import StarReport, StarSearch
 from streamer.views.words import UNKNOWN, brief, mmag, number, position, with_error
 

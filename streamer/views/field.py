@@ -3,10 +3,10 @@
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.pipeline.findings import STAGES
+from streamer.science.findings import STAGES
+from streamer.science.signal import Signal
 from streamer.store.database import Store
 from streamer.store.rows import select
-from streamer.vetting.signal import Signal
 from streamer.views.records import FieldReport, NearMiss
 from streamer.views.status import field_statuses, night_reports
 

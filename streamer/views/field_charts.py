@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.detrend.model import Model
+from streamer.science.detrend.model import Model
+from streamer.science.search.coverage import transit_probability
 from streamer.settings.search import SearchSettings
 from streamer.times import ORDINAL_JD
-from streamer.vetting.coverage import transit_probability
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, spanning_log
 from streamer.views.records import NightReport
 from streamer.views.star_charts import date_axis

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from streamer.detrend.model import Model
 from streamer.photometry import FieldData
+from streamer.science.detrend.model import Model
+from streamer.science.host.sky import FrameClock, Sky
 from streamer.settings import Science
 from streamer.store import models, snapshot
 from streamer.store.database import Store
 from streamer.store.rows import scalar
-from streamer.vetting.sky import FrameClock, Sky
 from streamer.views.chart import Chart
 from streamer.views.field_charts import coverage_chart
 

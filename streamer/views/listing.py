@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from streamer import limits
 from streamer.candidates.records import Candidate, ObserverVerdict
 from streamer.record import Record
-from streamer.vetting.signal import Priority
+from streamer.science.signal import Priority
 
 SortKey = Literal[
     "rank",

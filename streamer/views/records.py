@@ -6,7 +6,7 @@ from typing import Literal
 from streamer.candidates.records import AlertType
 from streamer.catalog import CatalogStar
 from streamer.record import Record
-from streamer.vetting.signal import Priority, Signal
+from streamer.science.signal import Priority, Signal
 from streamer.views.listing import CandidateRow
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from streamer import __version__
-from streamer.vetting.signal import Outcome
+from streamer.science.signal import Outcome
 from streamer.views.chart import Chart, Series
 from streamer.views.facts import Facts, signal_facts, star_facts, worst_first
 from streamer.views.records import Dossier, Finding

@@ -8,9 +8,9 @@ from duckdb import DuckDBPyConnection
 from streamer.candidates.ephemeris import coming_transits
 from streamer.candidates.records import Candidate
 from streamer.catalog import CatalogStar
+from streamer.science.signal import Signal
 from streamer.store import rows
 from streamer.store.database import Store
-from streamer.vetting.signal import Signal
 from streamer.views.listing import Selection, row_of, select
 from streamer.views.records import Dip, Finding, NextTransit, PastAlert, StarReport, StarSearch
 from streamer.views.sky import julian_date, utc_of

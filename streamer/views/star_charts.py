@@ -6,10 +6,9 @@ from datetime import date
 import numpy as np
 
 from streamer.arrays import F64, Mask
-from streamer.candidates.ephemeris import related
+from streamer.science.fit.box import softened_box
+from streamer.science.signal import Signal, related
 from streamer.times import ORDINAL_JD
-from streamer.vetting.box import softened_box
-from streamer.vetting.signal import Signal
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, upright
 from streamer.views.records import Curve, Dip, Dossier, Spectrum
 

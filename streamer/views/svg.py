@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.vetting.signal import Folded
+from streamer.science.signal import Folded
 from streamer.views.chart import Axis, Chart, Series, spanning
 
 WIDTH, HEIGHT = 800, 500

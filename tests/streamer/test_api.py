@@ -10,7 +10,7 @@ from astropy.time import Time
 from astropy.utils.masked import Masked
 
 from streamer import api
-from streamer.detrend import apply, batch
+from streamer.science.detrend import apply, batch
 from streamer.simulate.season import Scenario, simulate
 from tests.support.sampling import START, in_box, nightly
 

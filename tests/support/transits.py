@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from streamer.photometry import LightCurve
-from streamer.pipeline.curve import examine_curve
+from streamer.science.fit.box import Ephemeris, softened_box
+from streamer.science.host.sky import Sky
+from streamer.science.single import examine_curve
 from streamer.settings import Science
-from streamer.vetting.box import Ephemeris, softened_box
-from streamer.vetting.sky import Sky
 
 START = 2_460_000.4
 PLANET = Ephemeris(period_days=2.3717, epoch_bjd_tdb=START + 19.13, duration_days=0.1)

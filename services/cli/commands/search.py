@@ -7,8 +7,8 @@ from ..options import Config, Json, MaxPeriod, MinPeriod, Overrides
 from ..reading import CatalogFile, Files, curves, load_catalog, reader_flags
 
 if TYPE_CHECKING:
-    from streamer.pipeline.curve import Searched
     from streamer.readers.options import ReadOptions
+    from streamer.science.single import Searched
 
 PANEL = "Files"
 
@@ -27,8 +27,8 @@ def command(
 ) -> None:
     """Search and vet single light curves, over any number of seasons."""
     from streamer.errors import InputError
-    from streamer.pipeline.curve import examine_curve
-    from streamer.vetting.sky import Sky
+    from streamer.science.host.sky import Sky
+    from streamer.science.single import examine_curve
 
     from ...settings import load
     from ..progress import track
@@ -46,7 +46,7 @@ def command(
 
 def _as_json(star_id: str, searched: "Searched") -> str:
     """A star without a signal has the same keys, so that a script needs no special case."""
-    from streamer.vetting.signal import Signal
+    from streamer.science.signal import Signal
 
     signals = [signal.model_dump(mode="json") for signal in searched.signals]
     nothing = {"star_id": star_id, "passed": False, "tests": [], "reason": searched.reason}

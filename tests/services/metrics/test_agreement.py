@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 import yaml
 
-from streamer.pipeline.findings import STAGES
+from streamer.science.findings import STAGES
 from streamer.services.metrics import Metrics
 from tests.support.prometheus import OPS, dashboard_queries, dashboards, rules
 

@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 
 from streamer.candidates import life
-from streamer.pipeline.findings import Findings
+from streamer.science.findings import Findings
+from streamer.science.signal import Outcome
+from streamer.science.vetting.checks.judge import standing
 from streamer.settings import Science
-from streamer.vetting.checks.judge import standing
-from streamer.vetting.signal import Outcome
 from tests.support.transits import dips, ground_times, signals
 
 TIMES = ground_times()

@@ -3,11 +3,11 @@ from functools import cache
 
 import numpy as np
 
-from streamer.detrend import batch
 from streamer.injection import altered
 from streamer.injection.plan import Plan
 from streamer.injection.trials import Field, inject, invert
-from streamer.pipeline.findings import Context
+from streamer.science.detrend import batch
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from streamer.detrend import batch
 from streamer.errors import InputError
 from streamer.pipeline import decisions, nightly
 from streamer.pipeline.tonight import with_changes
+from streamer.science.detrend import batch
 from streamer.settings import Science
 from streamer.store import closings, outbox, results
 from tests.support.store import FIELD, day, nights, season, season_messages

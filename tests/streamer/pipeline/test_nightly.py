@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamer.detrend import incremental
 from streamer.pipeline import nightly
 from streamer.pipeline.replay import replay
 from streamer.pipeline.tonight import with_changes
+from streamer.science.detrend import incremental
 from streamer.settings import Science
 from streamer.store import closings, outbox, snapshot
 from streamer.store.closings import Failure

@@ -2,8 +2,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamer.candidates.records import Alert
+from streamer.science.signal import Signal
 from streamer.store import migrations, outbox, positions, quarantine, results
-from streamer.vetting.signal import Signal
 from tests.support.old_stores import KEPT, rebuild
 
 

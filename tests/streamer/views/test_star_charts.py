@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from streamer.science.fit.box import softened_box
 from streamer.store.folder import Folder
-from streamer.vetting.box import softened_box
 from streamer.views.dossier import dossier
 from streamer.views.star_charts import star_charts
 from tests.support.viewed import FIELD, FORMULA, PLAIN, copy_of

@@ -1,0 +1,126 @@
+"""A field's model applied to its stars."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from streamer.arrays import F32, F64
+from streamer.photometry import FieldData
+from streamer.science.detrend import ensemble, outliers, regression, seasons, spots, variability
+from streamer.science.detrend.kernels import OUTLIER_SIGMA
+from streamer.science.detrend.model import Model
+from streamer.science.detrend.regression import Columns, Rows
+from streamer.science.detrend.residuals import Residuals
+from streamer.science.detrend.subtract import subtract, summarise
+from streamer.settings.detrend import DetrendSettings
+
+STAR_STEPS = 2
+SEASON_STEPS = 3
+"""Further steps where there are seasons, whose levels start from nothing."""
+
+SEASON_PRIOR_MAG = 1.0
+LEVERAGE_RANGE = (0.01, 0.5)
+"""Below this range leverage is ignored, and above it a star is too much its own comparison to be restored."""
+
+
+def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSettings) -> Residuals:
+    """Some stars, detrended, over all frames. The model must be up to date with the field.
+
+    The stars are solved again because every point is at hand here, whereas the running sums hold each
+    point at the weight that it had on its own night.
+    """
+    if model.frames != len(data.bjd_tdb) or len(model.steering) != len(data.star_ids):
+        raise ValueError("the model is not up to date with the field; advance it first")
+    mag, mag_err = data.read(stars, slice(0, model.frames))
+    frames, solved = _solve_stars(model, data.bjd_tdb, stars, mag, mag_err)
+    mean_mag = np.where(solved.points > 0, solved.terms[:, 0], np.nan)
+    window_days = variability.window_for(data.bjd_tdb, settings)
+    # A frame may look hopeless only for slow variations, which the filter is about to remove.
+    coarse, residual, weight = subtract(mag, mag_err, frames, solved, keep_all=window_days > 0)
+
+    windows = np.full(len(mag), window_days)
+    if window_days:
+        residual -= variability.trends(data.bjd_tdb, residual, weight, window_days)
+        frames = _filtered(model, data.bjd_tdb, window_days)
+        solved, residual, weight = _solve_again(residual, weight, mag_err, frames)
+
+    rows, trends = spots.spotted(data.bjd_tdb, residual, weight, settings)
+    if len(rows):
+        # The frames' variances come from unfiltered stars here, so all of each applies.
+        frames = replace(_filtered(model, data.bjd_tdb, spots.WINDOW_DAYS), variance=frames.variance)
+        again = _solve_again(residual[rows] - trends, weight[rows], mag_err[rows], frames)
+        solved.variance[rows], residual[rows], weight[rows] = again[0].variance, *again[1:]
+        windows[rows] = spots.WINDOW_DAYS
+
+    _restore_own_share(model, stars, solved, coarse, residual, weight)
+    edges = outliers.night_edges(data.night)
+    outliers.weigh_noisy_nights(edges, residual, weight)
+    outliers.drop_wild_points(data.bjd_tdb, residual, weight)
+    outliers.weigh_displaced_nights(edges, residual, weight)
+    return summarise(data.bjd_tdb, coarse, residual, weight, solved.variance, mean_mag, windows)
+
+
+def applied_basis(model: Model, bjd_tdb: F64, window_days: float) -> F64:
+    """The regressors [term, frame] that were fitted out of a star with this window, besides a constant.
+
+    They are `model.basis` and the later seasons or, with the variability filter, the filtered basis and
+    zero point.
+    """
+    if window_days:
+        return _filtered(model, bjd_tdb, window_days).design[1:]
+    return np.vstack([model.basis, seasons.indicators(bjd_tdb)])
+
+
+def _solve_stars(model: Model, bjd_tdb: F64, stars: slice, mag: F32, mag_err: F32) -> tuple[Columns, Rows]:
+    """Each star's mean, coefficients and level in each later season, and the frames as they bear on those."""
+    frames, later = model.frame_columns(), seasons.indicators(bjd_tdb)
+    frames = replace(frames, design=np.vstack([frames.design, later]))
+    terms = np.hstack([model.stars.terms[stars], np.zeros((len(mag), len(later)))])
+    ridge = np.append(model.ridge, np.full(len(later), SEASON_PRIOR_MAG**-2))
+    steps = STAR_STEPS + (SEASON_STEPS if len(later) else 0)
+    return frames, regression.solve(mag, mag_err, frames, terms, ridge, steps)
+
+
+def _solve_again(filtered: F32, weight: F32, mag_err: F32, frames: Columns) -> tuple[Rows, F32, F32]:
+    """The solution, residuals and weights of filtered stars.
+
+    A variable star's coefficients follow its chance likeness to the slow part of the basis, and so print
+    the fast part on it. A second fit, to what the filter leaves of the basis, takes that out.
+    """
+    filtered[weight == 0] = np.nan
+    zeros = np.zeros((len(filtered), len(frames.design)))
+    solved = regression.solve(filtered, mag_err, frames, zeros, np.zeros(len(frames.design)), STAR_STEPS)
+    return solved, *subtract(filtered, mag_err, frames, solved)[1:]
+
+
+def _restore_own_share(
+    model: Model, stars: slice, solved: Rows, coarse: F32, residual: F32, weight: F32
+) -> None:
+    """Give each star, in place, the residuals that it would have if the frames had been solved without it.
+
+    In a field of a dozen stars the frames otherwise take a quarter of a transit's depth.
+    """
+    leverage = np.minimum(ensemble.leverage(model.stars, model.steering)[stars], LEVERAGE_RANGE[1])
+    rows = np.flatnonzero(leverage > LEVERAGE_RANGE[0])
+    share = leverage[rows, None] * (model.zero_point != 0)
+    chi2 = residual[rows] ** 2 * weight[rows]
+    kept = 1 - share * (OUTLIER_SIGMA**2 / np.maximum(chi2, OUTLIER_SIGMA**2)) ** 2
+    coarse[rows] /= kept
+    residual[rows] /= kept
+    # The part of the variance that is the star's own was fitted to the shrunken residuals, so grows twice.
+    weight[rows] *= (1 - share) * (1 - share * solved.variance[rows, None] * weight[rows])
+
+
+def _filtered(model: Model, bjd_tdb: F64, window_days: float) -> Columns:
+    """The frames as they bear on filtered stars."""
+    frames = model.frame_columns()
+    # What a frame's variance has in common with its neighbours' is slow, and has gone with the trends.
+    slow = variability.running_median(bjd_tdb, frames.variance, window_days)
+    frames = replace(frames, offset=np.zeros(model.frames), variance=np.maximum(frames.variance - slow, 0))
+    solved = model.basis.any(axis=0)
+    if not solved.any():
+        return replace(frames, design=frames.design[:1])
+    weight = solved / (frames.variance + model.usual_variance)
+    series = np.vstack([model.basis, model.zero_point])
+    fast = variability.filter_linearly(bjd_tdb, series, weight, window_days) * solved
+    return replace(frames, design=np.vstack([frames.design[0], fast]))

@@ -1,0 +1,224 @@
+"""The full fit of a field: coarse decorrelation, then SysRem (Tamuz et al. 2005)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamer.arrays import F64, I64
+from streamer.photometry import FieldData
+from streamer.science.detrend import patterns, regression
+from streamer.science.detrend.ensemble import (
+    MIN_STARS_FOR_ZERO_POINT,
+    Ensemble,
+    as_columns,
+    improve_frames,
+    limit_leverage,
+    sample,
+    start_frames,
+)
+from streamer.science.detrend.kernels import INFORMATION, POINTS
+from streamer.science.detrend.model import Model
+from streamer.science.detrend.regression import Rows
+from streamer.settings.detrend import DetrendSettings
+
+STARS_PER_TERM = 6
+"""Each term of a frame adds about 1/N to every star's variance, so a field affords one for so many stars."""
+
+FRAMES_PER_COMPONENT = 20
+MAX_STEPS = 40
+SETTLING_STEPS = 3
+STAR_STEPS = 4
+TOLERANCE = 1e-4
+"""The fit has converged when a step improves twice the log likelihood by less than this a point."""
+
+COEFFICIENT_PRIOR_SPREADS = 3.0
+RECENT_NIGHTS = 7
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """The ensemble's fit so far."""
+
+    stars: Rows
+    frames: Rows
+    steering: F64
+
+    @property
+    def components(self) -> int:
+        return int(self.frames.terms.shape[1]) - 1
+
+
+def fit(data: FieldData, settings: DetrendSettings) -> Model:
+    """Fit all of a field's frames from nothing."""
+    frame_count, star_count = len(data.bjd_tdb), len(data.star_ids)
+    ensemble = sample(data, settings.ensemble_stars) if frame_count and star_count else None
+    if ensemble is None or not len(ensemble.index):
+        zeros, stars = np.zeros(frame_count), Rows.blank(star_count, 1)
+        basis = np.zeros((0, frame_count))
+        return Model(zeros, zeros, basis, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, "first")
+
+    solution = _sysrem(ensemble, _decorrelate(ensemble), settings.components)
+    columns, ridge = as_columns(solution.frames), _ridge(solution)
+    parts = []
+    for chunk in data.chunks():
+        mag, mag_err = data.read(chunk, slice(0, frame_count))
+        terms = np.zeros((len(mag), len(ridge)))
+        parts.append(regression.solve(mag, mag_err, columns, terms, ridge, STAR_STEPS))
+    steering = np.zeros(star_count)
+    steering[ensemble.index] = solution.steering
+    return Model(
+        zero_point=columns.offset,
+        frame_variance=columns.variance,
+        basis=columns.design[1:],
+        stars=Rows.join(parts),
+        steering=steering,
+        ridge=ridge,
+        refit_frames=frame_count,
+        usual_pattern=_usual_pattern(ensemble, solution, data.night),
+        refit_reason="first",
+    )
+
+
+def _decorrelate(ensemble: Ensemble) -> _Solution:
+    """Star means, zero points and both variances, from medians to convergence."""
+    star_count, frame_count = ensemble.mag.shape
+    frames, steering = Rows.blank(frame_count, 1), np.ones(star_count)
+    for round_ in range(3):
+        stars = regression.start(
+            ensemble.mag, ensemble.mag_err, as_columns(frames), np.zeros((star_count, 1))
+        )
+        if round_ == 1:
+            # Before likelihood is maximised, since it would blame an eclipse of a few bright stars on cloud.
+            sigmas = regression.standardised(
+                ensemble.mag, ensemble.mag_err, as_columns(frames), stars, fade=False
+            )
+            steering[patterns.eclipsing(sigmas)] = 0
+        frames = start_frames(ensemble, stars, steering)
+    return _iterate(ensemble, _Solution(stars, frames, steering), MAX_STEPS)
+
+
+def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
+    """Add components one by one while the residuals give evidence for them, then converge them together."""
+    stars_per_frame = int(np.median(solution.frames.points))
+    frame_count = int(np.count_nonzero(solution.frames.points))
+    most = min(most, stars_per_frame // STARS_PER_TERM - 1, frame_count // FRAMES_PER_COMPONENT)
+    changed = False
+    # Each round adds a component or silences one blend. Blends are looked for even where no component is
+    # affordable, since they would steer the zero points.
+    for _ in range(max(most, 0) + 6):
+        residuals = regression.standardised(
+            ensemble.mag, ensemble.mag_err, as_columns(solution.frames), solution.stars
+        )
+        pattern = patterns.strongest(residuals, solution.steering > 0)
+        if not pattern.significant:
+            break
+        if pattern.widespread:
+            if solution.components >= most:
+                break
+            solution = _with_component(solution, pattern.shape)
+        else:
+            steering = np.where(pattern.owners, 0.0, solution.steering)
+            if np.count_nonzero(steering == 0) > patterns.can_spare(len(steering)):
+                break
+            solution = replace(solution, steering=steering)
+        solution, changed = _iterate(ensemble, solution, SETTLING_STEPS), True
+    return _iterate(ensemble, solution, MAX_STEPS) if changed else solution
+
+
+def _with_component(solution: _Solution, shape: F64) -> _Solution:
+    def widened(rows: Rows, values: F64) -> Rows:
+        wider = Rows.blank(len(values), solution.components + 2)
+        wider.sums[:, 0], wider.sums[:, POINTS] = rows.sums[:, 0], rows.points
+        return Rows(np.column_stack([rows.terms, values]), rows.variance, wider.sums)
+
+    stars = widened(solution.stars, np.zeros(len(solution.steering)))
+    return _Solution(stars, widened(solution.frames, shape / np.sqrt(np.mean(shape**2))), solution.steering)
+
+
+def _iterate(ensemble: Ensemble, solution: _Solution, steps: int) -> _Solution:
+    """Solve stars and frames in turn."""
+    for _ in range(steps):
+        columns, ridge = as_columns(solution.frames), _ridge(solution)
+        stars = regression.improve(ensemble.mag, ensemble.mag_err, columns, solution.stars, ridge)
+        steering = limit_leverage(stars, solution.steering)
+        frames = improve_frames(ensemble, stars, steering, solution.frames, np.empty(0))
+        gain = max(_gain(solution.stars, stars), _gain(solution.frames, frames))
+        solution = _normalised(_Solution(stars, frames, steering))
+        if gain < TOLERANCE:
+            break
+    return solution
+
+
+def _gain(before: Rows, after: Rows) -> float:
+    """What a step added to twice the log likelihood, a point, to second order."""
+    step = after.terms - before.terms
+    from_terms = np.einsum("rk,rkl,rl->", step, after.normal(), step)
+    from_variances = np.sum((after.variance - before.variance) ** 2 * after.sums[:, INFORMATION]) / 2
+    return float((from_terms + from_variances) / max(after.points.sum(), 1))
+
+
+def _ridge(solution: _Solution) -> F64:
+    """A weak prior on coefficients, from the field's spread, for stars with too few points to fix them."""
+    stars, steering = solution.stars, solution.steering
+    square = np.einsum("s,sk->k", steering, stars.terms**2) / max(steering.sum(), 1e-30)
+    seen = stars[stars.sums[:, 0] > 0]
+    if not len(seen.variance):
+        return np.zeros(len(square))
+    error, scatter = np.median(1 / seen.sums[:, 0]), np.median(seen.points / seen.sums[:, 0])
+    # Without the coefficients' own errors, a weak component would narrow its prior until nothing was left.
+    # A component that is new has no spread yet, but it is part of the stars' scatter.
+    ridge = COEFFICIENT_PRIOR_SPREADS**-2 / np.where(square > 0, square + error, scatter)
+    ridge[0] = 0
+    return np.asarray(ridge)
+
+
+def _normalised(solution: _Solution) -> _Solution:
+    """The same fit in a standard form, since shifts and rotations of the terms leave it unchanged.
+
+    The median zero point is 0. Zero points hold all that the average star does, as after the coarse
+    decorrelation alone. Components are uncorrelated, of zero mean and unit scatter, and strongest first.
+    """
+    stars, frames = solution.stars, solution.frames
+    solved = frames.points >= MIN_STARS_FOR_ZERO_POINT
+    if not solved.any():
+        return solution
+    mean, coefficients = stars.terms[:, 0].copy(), stars.terms[:, 1:]
+    zero_point, basis = frames.terms[:, 0].copy(), frames.terms[:, 1:]
+    if solution.components:
+        star_weight = solution.steering * stars.sums[:, 0]
+        star_weight /= star_weight.sum()
+        frame_weight = np.where(solved, frames.sums[:, 0], 0)
+        frame_weight /= frame_weight.sum()
+        average_star = np.einsum("s,sk->k", star_weight, coefficients)
+        zero_point += np.einsum("fk,k->f", basis, average_star)
+        coefficients = coefficients - average_star
+        average_frame = np.einsum("f,fk->k", frame_weight, basis)
+        mean += np.einsum("sk,k->s", coefficients, average_frame)
+        basis = basis - average_frame * solved[:, None]
+
+        variances, axes = np.linalg.eigh(np.einsum("f,fk,fl->kl", frame_weight, basis, basis))
+        scale = np.sqrt(np.maximum(variances, 1e-12))
+        coefficients = np.einsum("sk,kl->sl", coefficients, axes * scale)
+        turn = np.linalg.eigh(np.einsum("s,sk,sl->kl", star_weight, coefficients, coefficients))[1][:, ::-1]
+        coefficients = np.einsum("sk,kl->sl", coefficients, turn)
+        basis = np.einsum("fk,kl->fl", basis, (axes / scale) @ turn)
+    level = np.median(zero_point[solved])
+    return _Solution(
+        replace(stars, terms=np.column_stack([mean + level, coefficients])),
+        replace(frames, terms=np.column_stack([zero_point - level * solved, basis])),
+        solution.steering,
+    )
+
+
+def _usual_pattern(ensemble: Ensemble, solution: _Solution, night: I64) -> float:
+    """The strength of the pattern left on the median recent night, or on the latest if that is greater.
+
+    The latest counts so that a lasting pattern which the fit cannot remove does not force nightly refits.
+    """
+    strengths = []
+    for recent in np.unique(night)[-RECENT_NIGHTS:]:
+        frames = np.flatnonzero(night == recent)
+        mag, mag_err = (np.ascontiguousarray(table[:, frames]) for table in (ensemble.mag, ensemble.mag_err))
+        residuals = regression.standardised(mag, mag_err, as_columns(solution.frames[frames]), solution.stars)
+        strengths.append(patterns.strongest(residuals, solution.steering > 0).strength)
+    return float(max(np.median(strengths), strengths[-1]))

@@ -1,0 +1,118 @@
+"""What detrending knows about a field, and keeps from one night to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.arrays import F64, Mask
+from streamer.science.detrend.kernels import CHI2
+from streamer.science.detrend.regression import Columns, Rows
+
+
+@dataclass(frozen=True)
+class Model:
+    """mag[star, frame] = mean[star] + zero_point[frame] + coefficients[star] @ basis[:, frame] + noise.
+
+    There may be fewer components than the settings allow, or none.
+    """
+
+    zero_point: F64
+    frame_variance: F64
+    basis: F64
+    """[component, frame], each of unit scatter at the last refit, so that coefficients are magnitudes."""
+    stars: Rows
+    """Each star's mean and coefficients, its variance, and the running sums behind them."""
+    steering: F64
+    """Each star's say in the frames' terms, from 0 to 1."""
+    ridge: F64
+    """The inverse variance of the prior on a star's mean and on each of its coefficients."""
+    refit_frames: int
+    """How many frames the last full fit saw."""
+    usual_pattern: float
+    """How strong a pattern an ordinary night leaves in the residuals."""
+    refit_reason: str
+    """Why the latest update was a full fit; empty when it was incremental."""
+
+    @property
+    def frames(self) -> int:
+        return len(self.zero_point)
+
+    @property
+    def components(self) -> int:
+        return len(self.basis)
+
+    @property
+    def coefficients(self) -> F64:
+        """[star, component]."""
+        return self.stars.terms[:, 1:]
+
+    @property
+    def refitted(self) -> bool:
+        """Whether the latest update was a full fit."""
+        return bool(self.refit_reason)
+
+    @property
+    def usual_variance(self) -> float:
+        """That of a typical point of the median star; infinite without any."""
+        seen = self.stars.sums[:, 0] > 0
+        return float(np.median(self.stars.points[seen] / self.stars.sums[seen, 0])) if seen.any() else np.inf
+
+    @property
+    def cloudy(self) -> Mask:
+        """The frames on which the median star has less than about half its usual weight."""
+        return self.frame_variance > self.usual_variance
+
+    @property
+    def variance_removed(self) -> float:
+        """The share of a star's variance that SysRem removes, averaged over stars."""
+        seen = self.stars[self.stars.sums[:, CHI2] > 0]
+        if not len(seen.variance) or not self.components:
+            return 0.0
+        normal, coefficients = seen.normal(), seen.terms[:, 1:]
+        about_zero = np.einsum("sk,skl,sl->s", coefficients, normal[:, 1:, 1:], coefficients)
+        of_mean = np.einsum("sk,sk->s", coefficients, normal[:, 0, 1:]) ** 2 / normal[:, 0, 0]
+        removed = np.maximum(about_zero - of_mean, 0)
+        return float(np.mean(removed / (removed + seen.sums[:, CHI2])))
+
+    def frame_columns(self) -> Columns:
+        """The frames, as the fixed side of a fit of stars."""
+        ones = np.ones(self.frames)
+        return Columns(self.zero_point, self.frame_variance, ones, np.vstack([ones, self.basis]))
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """Everything, as float64 arrays of one or two dimensions."""
+        reason = REFIT_REASONS.index(self.refit_reason)
+        return {
+            "zero_point": self.zero_point,
+            "frame_variance": self.frame_variance,
+            "basis": self.basis,
+            "star_terms": self.stars.terms,
+            "star_variance": self.stars.variance,
+            "star_sums": self.stars.sums,
+            "steering": self.steering,
+            "ridge": self.ridge,
+            "refit": np.array([self.refit_frames, self.usual_pattern, reason], np.float64),
+        }
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> "Model":
+        own = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
+        refit_frames, usual_pattern, reason = own["refit"]
+        return Model(
+            zero_point=own["zero_point"],
+            frame_variance=own["frame_variance"],
+            basis=own["basis"],
+            stars=Rows(own["star_terms"], own["star_variance"], own["star_sums"]),
+            steering=own["steering"],
+            ridge=own["ridge"],
+            refit_frames=int(refit_frames),
+            usual_pattern=float(usual_pattern),
+            refit_reason=REFIT_REASONS[int(reason)],
+        )
+
+
+# Stored by position, so only ever append.
+REFIT_REASONS = ("", "first", "requested", "growth", "new_pattern", "new_stars")

@@ -1,0 +1,91 @@
+"""What stars' residuals share: the evidence for one more SysRem component, or for a blend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.arrays import F32, F64, I64, Mask
+from streamer.science.detrend.ensemble import MIN_STARS_FOR_ZERO_POINT
+
+MIN_SHARING_STARS = 10
+MIN_SHARING_FRACTION = 0.3
+"""A pattern on fewer stars than both of these is taken for a blend of one variable star."""
+
+MIN_OVER_CHANCE = 1.3
+POWER_ITERATIONS = 16
+
+ECLIPSE_SIGMA = 2.5
+MIN_ECLIPSE_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A shape over frames, and how much of each star it explains."""
+
+    shape: F64
+    explained: F64
+    """The share of each star's variance."""
+    chance: float
+    """What `explained` would sum to in white noise: the Marchenko-Pastur edge."""
+    stars: int
+    """How many stars had residuals to show."""
+
+    @property
+    def significant(self) -> bool:
+        return bool(self.explained.sum() > MIN_OVER_CHANCE * self.chance)
+
+    @property
+    def widespread(self) -> bool:
+        """Whether the effective number of stars that show it is too large for a blend."""
+        needed = min(MIN_SHARING_STARS, MIN_SHARING_FRACTION * self.stars)
+        return bool(self.explained.sum() ** 2 > needed * np.sum(self.explained**2))
+
+    @property
+    def owners(self) -> Mask:
+        return np.asarray(self.explained > 0.25 * self.explained.max())
+
+    @property
+    def strength(self) -> float:
+        """The variance in the pattern, beyond chance, over the variance outside it."""
+        total = float(self.explained.sum())
+        return max(total - self.chance, 0) / max(self.stars - total, 1e-3)
+
+
+def strongest(standardised: F32, voting: Mask) -> Pattern:
+    """The first principal component of [star, frame] residuals, with one vote a star however much it varies.
+
+    `einsum` stands in for BLAS, whose rounding depends on its thread count.
+    """
+    norm = np.sqrt(np.einsum("sf,sf->s", standardised, standardised))
+    voting = voting & (norm > 0)
+    table = standardised * np.divide(1, norm, out=np.zeros_like(norm), where=voting)[:, None]
+    stars = int(voting.sum())
+    if stars == 0:
+        return Pattern(np.zeros(table.shape[1]), np.zeros(len(table)), 1.0, 0)
+    loading = np.cos(np.arange(len(table)) ** 2.0).astype(np.float32)  # any start without structure will do
+    for _ in range(POWER_ITERATIONS):
+        shape = np.einsum("s,sf->f", loading, table)
+        shape /= max(np.sqrt(np.sum(shape**2)), 1e-30)
+        loading = np.einsum("sf,f->s", table, shape)
+    # Stars over frames, where the table is densest: stars with few points agree by chance more easily.
+    present = table != 0
+    share = (1 / np.maximum(np.count_nonzero(present, axis=1), 1)).astype(np.float32)
+    chance = (1 + np.sqrt(np.einsum("s,sf->f", share, present).max())) ** 2
+    return Pattern(shape.astype(np.float64), loading.astype(np.float64) ** 2, float(chance), stars)
+
+
+def eclipsing(standardised: F32) -> I64:
+    """The few stars that spend far more time than others in runs of three deviant points.
+
+    More stars than a blend can hold are left in: what they have in common is for SysRem to find.
+    """
+    side = np.sign(standardised) * (np.abs(standardised) > ECLIPSE_SIGMA)
+    runs = np.count_nonzero(np.abs(side[:, 2:] + side[:, 1:-1] + side[:, :-2]) == 3, axis=1)
+    share = runs / np.maximum(np.count_nonzero(standardised, axis=1), 1)
+    worst = np.argsort(-share, kind="stable")[: min(MIN_SHARING_STARS, can_spare(len(share)))]
+    return np.asarray(worst[share[worst] > MIN_ECLIPSE_SHARE + 2 * np.median(share)])
+
+
+def can_spare(stars: int) -> int:
+    """How many of an ensemble's stars may lose their say."""
+    return max(min(int(0.45 * stars), stars - MIN_STARS_FOR_ZERO_POINT), 0)

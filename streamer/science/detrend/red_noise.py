@@ -1,0 +1,66 @@
+"""Scatter point by point and over the length of a transit (Pont et al. 2006)."""
+
+import numpy as np
+
+from streamer.arrays import F32, F64, I64
+from streamer.jit import compiled
+from streamer.science.detrend.residuals import RedNoise
+
+BOXCAR_DAYS = 2.5 / 24
+MIN_BOXCAR_POINTS = 1.5
+"""With fewer points in the average boxcar, the index is not measured."""
+
+
+def measure(bjd_tdb: F64, mag: F32, weight: F32) -> RedNoise:
+    """The red noise of [star, frame] magnitudes, which must be finite, about each star's weighted mean."""
+    rms, boxcar_rms, length = _scatter(mag, weight, *boxcars(bjd_tdb))
+    measurable = (length >= MIN_BOXCAR_POINTS) & (rms > 0) & (boxcar_rms > 0)
+    index = np.full(len(mag), np.nan)
+    index[measurable] = np.log(boxcar_rms[measurable] / rms[measurable]) / np.log(length[measurable])
+    return RedNoise(rms, boxcar_rms, index)
+
+
+def boxcars(bjd_tdb: F64) -> tuple[I64, I64]:
+    """Where each complete boxcar starts and stops; every boxcar, if few nights are long enough."""
+    starts = np.arange(len(bjd_tdb))
+    stops = np.searchsorted(bjd_tdb, bjd_tdb + BOXCAR_DAYS)
+    complete = bjd_tdb[stops - 1] - bjd_tdb >= 0.75 * BOXCAR_DAYS
+    return (starts[complete], stops[complete]) if complete.sum() >= 0.2 * len(starts) else (starts, stops)
+
+
+@compiled
+def _scatter(mag: F32, weight: F32, starts: I64, stops: I64) -> tuple[F64, F64, F64]:
+    stars, frames = mag.shape
+    rms, boxcar_rms, length = np.full(stars, np.nan), np.full(stars, np.nan), np.zeros(stars)
+    running = np.zeros((frames + 1, 3))
+    for star in range(stars):
+        x, w = mag[star], weight[star]
+        total = moment = 0.0
+        for i in range(frames):
+            total += w[i]
+            moment += np.float64(w[i]) * x[i]
+        mean = moment / total if total > 0 else 0.0
+        total = moment = points = squares = 0.0
+        for i in range(frames):
+            weighted = w[i] * (x[i] - mean)
+            total += w[i]
+            moment += weighted
+            points += w[i] > 0
+            squares += weighted * (x[i] - mean)
+            running[i + 1, 0], running[i + 1, 1], running[i + 1, 2] = total, moment, points
+        if points < 2:
+            continue
+        rms[star] = np.sqrt(squares / total)
+        total = squares = points = filled = 0.0
+        for box in range(len(starts)):
+            start, stop = np.uint64(starts[box]), np.uint64(stops[box])
+            inside = running[stop, 0] - running[start, 0]
+            if inside > 0:
+                squares += (running[stop, 1] - running[start, 1]) ** 2 / inside
+                total += inside
+                points += running[stop, 2] - running[start, 2]
+                filled += 1
+        # Boxcars that overlap the whole light curve all have its mean, and no scatter to speak of.
+        if filled > 0 and running[frames, 2] >= 3 * points / filled:
+            boxcar_rms[star], length[star] = np.sqrt(squares / total), points / filled
+    return rms, boxcar_rms, length

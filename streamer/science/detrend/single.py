@@ -1,0 +1,139 @@
+"""Detrending of one light curve, which has no other stars to be compared with."""
+
+import numpy as np
+
+from streamer.arrays import F32, F64, I64, Mask
+from streamer.photometry import LightCurve
+from streamer.science.detrend import outliers, regression, seasons, spots, variability
+from streamer.science.detrend.kernels import OUTLIER_SIGMA, SIGMA_PER_MAD
+from streamer.science.detrend.regression import Columns, Rows
+from streamer.science.detrend.residuals import Residuals
+from streamer.science.detrend.subtract import summarise
+from streamer.settings.detrend import DetrendSettings
+
+SIDEREAL_DAY = 0.99726957
+NIGHT_GAP_DAYS = 0.3
+MIN_ERROR_SCALE_POINTS = 50
+MIN_RAMP_POINTS = 200
+MIN_RAMP_NIGHTS = 12
+RAMP_WINDOW_DAYS = 0.08
+LEVEL_STEPS = 5
+
+
+def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
+    """One star's residuals, [1, point].
+
+    Each group gets its own zero point, error scale, extra variance and ramp in sidereal time for each season.
+    """
+    time, count = curve.bjd_tdb, len(curve.mag)
+    usable = np.isfinite(curve.mag) & np.isfinite(curve.mag_err) & (curve.mag_err > 0)
+    runs = _runs(time, curve.group, np.flatnonzero(usable))
+    level, coarse, mag_err = np.zeros(count), np.zeros(count), np.ones(count)
+    for run in runs:
+        mag_err[run] = curve.mag_err[run] * _error_scale(time[run], curve.mag[run], curve.mag_err[run])
+        level[run] = _level(curve.mag[run], mag_err[run]).terms[0, 0]
+        coarse[run] = curve.mag[run] - level[run]
+
+    residual, variance = coarse.copy(), np.zeros(count)
+    for run in runs:
+        variance[run] = _level(coarse[run], mag_err[run]).variance[0]
+    first_weight = usable / (mag_err**2 + variance)
+    star_window = variability.window_for(time[usable], settings)
+    for trend in spots.spotted(time, _row(coarse), _row(first_weight), settings)[1]:
+        residual, star_window = residual - usable * trend, spots.WINDOW_DAYS
+    for run in runs:
+        window_days, weight = variability.window_for(time[run], settings), first_weight[run]
+        residual[run] = variability.filter_star(time[run], residual[run], weight, window_days)
+        if settings.components:
+            residual[run] -= _sidereal_ramp(time[run], residual[run], weight)
+        solved = _level(residual[run], mag_err[run])
+        residual[run] -= solved.terms[0, 0]
+        variance[run] = solved.variance[0]
+
+    mag, weights = _row(residual), _row(usable / (mag_err**2 + variance))
+    _weigh_outliers(time, runs, mag, weights)
+    star_variance = np.array([variance[usable].min() if runs else 0.0])
+    mean_mag = np.array([np.median(level[usable]) if runs else np.nan])
+    return summarise(time, _row(coarse), mag, weights, star_variance, mean_mag, np.array([star_window]))
+
+
+def _runs(time: F64, group: I64, usable: I64) -> list[I64]:
+    """The points of each group in each season."""
+    runs = []
+    for label in np.unique(group[usable]):
+        points = usable[group[usable] == label]
+        runs += np.split(points, seasons.starts(time[points]))
+    return runs
+
+
+def _row(values: F64) -> F32:
+    return values[None].astype(np.float32)
+
+
+def _level(mag: F64, mag_err: F64) -> Rows:
+    """The robust mean and the variance beyond the errors."""
+    zeros, ones = np.zeros(len(mag)), np.ones(len(mag))
+    no_frames = Columns(zeros, zeros, ones, ones[None])
+    return regression.solve(_row(mag), _row(mag_err), no_frames, np.zeros((1, 1)), np.zeros(1), LEVEL_STEPS)
+
+
+def _error_scale(time: F64, mag: F64, mag_err: F64) -> float:
+    """The factor that makes the errors match the scatter between neighbouring points."""
+    close = np.diff(time) < outliers.NEIGHBOUR_DAYS
+    if close.sum() < MIN_ERROR_SCALE_POINTS:
+        return 1.0
+    steps = (np.abs(np.diff(mag)) / np.hypot(mag_err[1:], mag_err[:-1]))[close]
+    if not steps.any():
+        return 1.0
+    # Where magnitudes are so coarsely rounded that most steps are zero, the rounding is the error.
+    return SIGMA_PER_MAD * float(np.median(steps)) or float(np.median(steps[steps > 0])) / 6**0.5
+
+
+def _sidereal_ramp(time: F64, mag: F64, weight: F64) -> F64:
+    """The shape that recurs at the same hour angle every night, or zeros without evidence for one.
+
+    A planet with a period near two, three or four days also dims at one hour angle, but not every night.
+    So the nights of each parity, and of each remainder by three, must show the shape that the others give.
+    """
+    none = np.zeros(len(time))
+    phases = np.sort(time / SIDEREAL_DAY % 1)
+    gaps = np.diff(phases, append=phases[0] + 1)
+    day, phase = np.divmod(time / SIDEREAL_DAY - phases[gaps.argmax()] - gaps.max() / 2, 1)
+    from_the_ground = gaps.max() > 0.1
+    if not from_the_ground or len(np.unique(day)) < MIN_RAMP_NIGHTS or len(time) < MIN_RAMP_POINTS:
+        return none
+    order = np.argsort(phase, kind="stable")
+    day, phase, mag, weight = day[order], phase[order], mag[order], weight[order]
+    limit = OUTLIER_SIGMA * SIGMA_PER_MAD * np.median(np.abs(mag))
+    for held_out in (day % cycle == rest for cycle in (2, 3) for rest in range(cycle)):
+        predicted = (mag - variability.filter_star(phase, mag, weight, RAMP_WINDOW_DAYS, held_out))[held_out]
+        seen = np.clip(mag[held_out] - predicted, -limit, limit) + predicted
+        # At half the predicted amplitude, removing the shape would do these nights as much harm as good.
+        if np.sum(weight[held_out] * predicted * (seen - predicted / 2)) <= 0:
+            return none
+    ramp = np.empty(len(time))
+    ramp[order] = mag - variability.filter_star(phase, mag, weight, RAMP_WINDOW_DAYS)
+    return ramp
+
+
+def _weigh_outliers(time: F64, runs: list[I64], mag: F32, weight: F32) -> None:
+    """Judge nights group by group, and wild points among all groups, since any may vouch for an eclipse."""
+    if not runs:
+        return
+    order = np.concatenate(runs)
+    starts = np.concatenate([_night_starts(time[run]) for run in runs])
+    edges = np.append(np.flatnonzero(starts), len(order))
+    by_night, nightly = mag[0, order][None], weight[0, order][None]
+    outliers.weigh_noisy_nights(edges, by_night, nightly)
+    weight[0, order] = nightly[0]
+    outliers.drop_wild_points(time, mag, weight)
+    nightly = weight[0, order][None]
+    outliers.weigh_displaced_nights(edges, by_night, nightly)
+    weight[0, order] = nightly[0]
+
+
+def _night_starts(time: F64) -> Mask:
+    """A night starts after a gap, and after each 24 hours of continuous data."""
+    after_gap = np.diff(time, prepend=-np.inf) > NIGHT_GAP_DAYS
+    days_on = np.floor(time - np.maximum.accumulate(np.where(after_gap, time, -np.inf)))
+    return np.asarray(after_gap | (np.diff(days_on, prepend=0) > 0))

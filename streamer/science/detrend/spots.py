@@ -1,0 +1,94 @@
+"""Finding, in nightly data, the few stars whose spots would hide a transit.
+
+Filtering costs part of every transit that fills much of a night, so it is kept for the stars that need it.
+"""
+
+import numpy as np
+
+from streamer.arrays import F32, F64, I64, Mask
+from streamer.jit import compiled
+from streamer.science.detrend import variability
+from streamer.science.detrend.kernels import SIGMA_PER_MAD
+from streamer.science.detrend.median import median
+from streamer.science.detrend.red_noise import BOXCAR_DAYS
+from streamer.settings.detrend import DetrendSettings
+
+WINDOW_DAYS = 1.5
+SLOW_PER_DAY = variability.CUTOFF_CYCLES_PER_WINDOW / WINDOW_DAYS
+FASTEST_PER_DAY = 4.5
+SPECTRUM_DAYS = 150.0
+
+LEAST_SCATTER_MAG = 0.003
+LEAST_SIGMA = 1.5
+MOST_LEFT = 0.4
+"""Of the scatter between means over a transit's length. The filter leaves about 0.7 of white noise."""
+
+MOST_LEFT_WITH_ECLIPSES = 0.85
+"""Eclipses that outweigh the spots are found without the filter, which would only bend them."""
+
+LEAST_MEANS = 10
+
+_IN_MAG, _IN_ERRORS, _WITH_ECLIPSES = range(3)
+
+
+def spotted(bjd_tdb: F64, mag: F32, weight: F32, settings: DetrendSettings) -> tuple[I64, F32]:
+    """The rows of [star, frame] residuals to filter, and their trends. None if a setting has decided."""
+    if settings.variability_window_days is not None or variability.window_for(bjd_tdb, settings):
+        return np.zeros(0, np.int64), mag[:0]
+    edges = np.flatnonzero(np.diff(bjd_tdb // BOXCAR_DAYS, prepend=-np.inf, append=np.inf))
+    before = _scatter_of_means(edges, mag, weight)
+    rows = np.flatnonzero((before[:, _IN_MAG] > LEAST_SCATTER_MAG) & (before[:, _IN_ERRORS] > LEAST_SIGMA))
+    if not len(rows):
+        return rows, mag[:0]
+    rows = rows[_is_slow(bjd_tdb, edges, mag[rows], weight[rows])]
+    trend = variability.trends(bjd_tdb, mag[rows], weight[rows], WINDOW_DAYS)
+    left = _scatter_of_means(edges, mag[rows] - trend, weight[rows]) / before[rows]
+    helped = (left[:, _IN_ERRORS] < MOST_LEFT) & (left[:, _WITH_ECLIPSES] < MOST_LEFT_WITH_ECLIPSES)
+    return rows[helped], trend[helped]
+
+
+def _is_slow(bjd_tdb: F64, edges: I64, mag: F32, weight: F32) -> Mask:
+    """Whether the strongest sinusoid is a slow one, in the best observed season.
+
+    Seen once a night, the tides of a close binary look slow too, and vetting must not lose them.
+    """
+    times = np.add.reduceat(bjd_tdb - bjd_tdb[0], edges[:-1]) / np.diff(edges)
+    stops = np.searchsorted(times, times + SPECTRUM_DAYS)
+    first = int(np.argmax(stops - np.arange(len(times))))
+    season = slice(first, stops[first])
+    total, moment = (np.add.reduceat(part, edges[:-1], axis=1)[:, season] for part in (weight, weight * mag))
+    pull = moment - total * (moment.sum(axis=1) / np.maximum(total.sum(axis=1), 1e-30))[:, None]
+    per_day = np.arange(0, FASTEST_PER_DAY, 1 / (5 * max(np.ptp(times[season]), 1.0)))
+    angle = (2 * np.pi * np.outer(times[season] - times[first], per_day)).astype(np.float32)
+    power = (pull @ np.cos(angle)) ** 2 + (pull @ np.sin(angle)) ** 2
+    return np.asarray(per_day[power.argmax(axis=1)] < SLOW_PER_DAY)
+
+
+@compiled
+def _scatter_of_means(edges: I64, mag: F32, weight: F32) -> F64:
+    """[star, kind]: from medians, which eclipses hardly move, in magnitudes and in errors; then the rms."""
+    scatter = np.zeros((len(mag), 3))
+    means, roots, work = np.empty(len(edges)), np.empty(len(edges)), np.empty(len(edges))
+    for star in range(len(mag)):
+        count = 0
+        for part in range(len(edges) - 1):
+            total = moment = 0.0
+            for i in range(np.uint64(edges[part]), np.uint64(edges[part + 1])):
+                total += weight[star, i]
+                moment += weight[star, i] * mag[star, i]
+            if total > 0:
+                means[count] = work[count] = moment / total
+                roots[count] = np.sqrt(total)
+                count += 1
+        if count < LEAST_MEANS:
+            continue
+        level, squares = median(work, count), 0.0
+        for n in range(count):
+            work[n] = abs(means[n] - level)
+        scatter[star, _IN_MAG] = SIGMA_PER_MAD * median(work, count)
+        for n in range(count):
+            work[n] = abs(means[n] - level) * roots[n]
+            squares += work[n] ** 2
+        scatter[star, _IN_ERRORS] = SIGMA_PER_MAD * median(work, count)
+        scatter[star, _WITH_ECLIPSES] = np.sqrt(squares / count)
+    return scatter

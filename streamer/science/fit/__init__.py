@@ -1,0 +1,1 @@
+"""Fitting a star: its noise, the softened box, and the choice among aliases."""

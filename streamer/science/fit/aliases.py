@@ -1,0 +1,93 @@
+"""Choosing a period among a star's peaks and their multiples."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from streamer.science.fit.box import Ephemeris
+from streamer.science.fit.refine import Fit, Refiner
+from streamer.science.host.star import central_duration_days
+from streamer.science.signal import Host
+from streamer.science.vetting.target import Target
+
+_WORTH_REFINING = 0.5  # of the best Δχ²
+_LOYALTY_CHI2 = 2.5
+_RARE = 0.03  # the odds of anything unusual, so that a prior never outweighs the data
+_SHORTEST_DURATIONS = 4.0
+
+
+def merit(fit: Fit, host: Host) -> float:
+    """Δχ² with the prior odds of the period, which decide between aliases that fit alike.
+
+    Transiting hot Jupiters pile up near 3.5 days, and a longer period has more epochs to choose from.
+    """
+    period_days, _, duration_days = fit.ephemeris
+    odds = (_RARE + _bell(math.log(period_days / 3.5), 0.5)) / period_days
+    if host.radius_rsun is not None and host.mass_msun is not None:
+        # At half depth most transits last about 0.8 of a central one; few are shorter, none much longer.
+        central_days = central_duration_days(period_days, host.radius_rsun, host.mass_msun, fit.depth_mag)
+        ratio = duration_days / central_days / 0.8
+        odds *= _RARE + (ratio**2.5 if ratio < 1 else _bell(math.log(ratio), 0.15))
+    return fit.delta_chi2 + 2 * math.log(odds)
+
+
+def _bell(offset: float, sigma: float) -> float:
+    return math.exp(-0.5 * (offset / sigma) ** 2)
+
+
+def rank_periods(
+    refiner: Refiner,
+    peaks: Sequence[Ephemeris],
+    announced: Sequence[Ephemeris],
+    target: Target,
+    multiples: bool,
+    least_chi2: float = 0.0,
+) -> list[Fit]:
+    """Distinct refined fits, best first. A period already announced yields only to a clearly better one.
+
+    Apart from the first, a peak is refined only if its Δχ² is above `least_chi2`.
+    """
+    span_days = target.span_days
+    fits = [refiner.refine(start) for start in (*announced, peaks[0])]
+
+    def consider(starts: Sequence[Ephemeris]) -> None:
+        for start in starts:
+            worth = max(least_chi2, _WORTH_REFINING * max(fit.delta_chi2 for fit in fits))
+            if refiner.at(start).delta_chi2 > worth:
+                fits.append(refiner.refine(start))
+
+    def favour(fit: Fit) -> float:
+        loyal = any(same_period(fit.ephemeris, old.ephemeris, span_days) for old in fits[: len(announced)])
+        return merit(fit, target.host) + _LOYALTY_CHI2 * loyal
+
+    consider(peaks[1:])
+    if multiples and any(fit.delta_chi2 > least_chi2 for fit in fits):
+        consider(list(_multiples(max(fits, key=favour).ephemeris)))
+    distinct: list[Fit] = []
+    for fit in sorted(fits, key=favour, reverse=True):
+        if not any(same_period(fit.ephemeris, kept.ephemeris, span_days) for kept in distinct):
+            distinct.append(fit)
+    return distinct
+
+
+def same_period(one: Ephemeris, other: Ephemeris, span_days: float) -> bool:
+    """Whether the two drift apart by less than a duration over the data."""
+    drift_days = abs(one.period_days / other.period_days - 1) * max(span_days, other.period_days)
+    return drift_days < max(one.duration_days, other.duration_days)
+
+
+def commensurate(one: Ephemeris, other: Ephemeris, span_days: float) -> bool:
+    """Whether one period is a small multiple, or a simple fraction, of the other."""
+    return any(
+        same_period(one._replace(period_days=one.period_days * above / below), other, span_days)
+        for above in range(1, 6)
+        for below in range(1, 6)
+    )
+
+
+def _multiples(ephemeris: Ephemeris) -> Iterator[Ephemeris]:
+    period, epoch, duration = ephemeris
+    for factor in (2, 3):
+        if period / factor > _SHORTEST_DURATIONS * duration:
+            yield Ephemeris(period / factor, epoch, duration)
+        for cycle in range(factor):
+            yield Ephemeris(period * factor, epoch + cycle * period, duration)

@@ -1,0 +1,160 @@
+"""A star's own noise: its formal errors, rescaled, plus red noise that forgets itself exponentially.
+
+A Kalman filter turns that noise white in one pass, so ordinary least squares on filtered vectors is the
+exact generalised fit, and its errors include the red noise.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamer.arrays import F64
+from streamer.jit import compiled
+from streamer.science.search import lanes
+from streamer.science.search.lanes import LANES, add, multiply, spread, subtract
+
+# From half an hour, the flicker of cloud and focus, to whole nights that are offset.
+_TIMESCALES_DAYS = (0.02, 0.06, 0.2, 1.0)
+_LOG_RED_RANGE = (-6.0, 10.0)
+_LEAST_VARIANCE = 1e-16
+_SUSPECT_SCALE = 2.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Covariance: diag(white_scale · variance + white_floor) + red_variance · exp(-|Δt| / timescale)."""
+
+    white_scale: float = 1.0
+    red_variance: float = 0.0
+    timescale_days: float = 1.0
+    white_floor: float = 0.0
+
+
+@dataclass(frozen=True)
+class Whitener:
+    """The filter of one noise model on one set of times."""
+
+    steps: F64
+    """Rows: how much red noise survives from the point before, the Kalman gain, and 1/σ of the surprise."""
+
+    def __call__(self, rows: F64) -> F64:
+        """Filter one vector, or each row of a matrix."""
+        return _whiten(self.steps, np.ascontiguousarray(np.atleast_2d(rows))).reshape(rows.shape)
+
+
+def whitener(bjd_tdb: F64, variance: F64, noise: Noise) -> Whitener:
+    decay = _decay(bjd_tdb, noise.timescale_days)
+    return Whitener(_steps(decay, noise.white_scale * variance + noise.white_floor, noise.red_variance))
+
+
+def fit_noise(bjd_tdb: F64, residual: F64, variance: F64) -> Noise:
+    """The noise of greatest likelihood, for residuals that hold no transit."""
+    if residual.size < 10:
+        return Noise()
+    residual = residual - np.average(residual, weights=1 / variance)
+    deviance, noise = _fit_with_floor(bjd_tdb, residual, variance, 0.0)
+    if noise.white_scale > _SUSPECT_SCALE:
+        # Errors may be too small by a factor, or lack a term that is the same for every point.
+        floor = (noise.white_scale - 1) * float(np.median(variance))
+        other_deviance, other = _fit_with_floor(bjd_tdb, residual, variance, floor)
+        if other_deviance < deviance:
+            return other
+    return noise
+
+
+def _fit_with_floor(bjd_tdb: F64, residual: F64, variance: F64, floor: float) -> tuple[float, Noise]:
+    variance = variance + floor
+    unit = float(np.median(variance))
+    fits = [(*_best_red(_decay(bjd_tdb, days), residual, variance, unit), days) for days in _TIMESCALES_DAYS]
+    deviance, scale, red, timescale_days = min(fits)
+    return deviance + float(np.log(variance).sum()), Noise(scale, scale * red, timescale_days, scale * floor)
+
+
+def regress(columns: F64, values: F64) -> tuple[F64, F64]:
+    """Least squares on whitened rows: coefficients and covariance, vast where the data cannot fix them."""
+    normal = columns @ columns.T
+    normal.flat[:: len(normal) + 1] = normal.diagonal() * (1 + 1e-10) + 1e-12
+    covariance = np.linalg.inv(normal).astype(np.float64)
+    return covariance @ (columns @ values), covariance
+
+
+@compiled
+def _decay(bjd_tdb: F64, timescale_days: float) -> F64:
+    decay = np.zeros(bjd_tdb.size)
+    for i in range(1, bjd_tdb.size):
+        lag = (bjd_tdb[i] - bjd_tdb[i - 1]) / timescale_days
+        if lag < 30:
+            decay[i] = math.exp(-lag)
+    return decay
+
+
+@compiled
+def _steps(decay: F64, white: F64, red: float) -> F64:
+    steps = np.empty((3, decay.size))
+    unknown = red
+    for i in range(decay.size):
+        unknown = red + decay[i] * decay[i] * (unknown - red)
+        total = unknown + white[i]
+        steps[0, i], steps[1, i], steps[2, i] = decay[i], unknown / total, 1.0 / math.sqrt(total)
+        unknown *= white[i] / total
+    return steps
+
+
+@compiled
+def _whiten(steps: F64, rows: F64) -> F64:
+    out = np.empty_like(rows)
+    red = np.zeros(rows.shape[0])
+    for i in range(rows.shape[1]):
+        for row in range(rows.shape[0]):
+            expected = steps[0, i] * red[row]
+            surprise = rows[row, i] - expected
+            out[row, i] = surprise * steps[2, i]
+            # Flushed to zero, because denormal numbers are a hundred times slower.
+            level = expected + steps[1, i] * surprise
+            red[row] = level if abs(level) > 1e-30 else 0.0
+    return out
+
+
+@compiled
+def _deviances(decay: F64, residual: F64, variance: F64, reds: F64) -> tuple[F64, F64]:
+    """χ² and the log determinant, less that of `variance`, for 16 red variances side by side."""
+    red, one = lanes.load(reds, 0), spread(1.0)
+    unknown, product = red, one
+    level = chi2 = spread(0.0)
+    part, log_det = np.empty(LANES), np.zeros(LANES)
+    for i in range(decay.size):
+        kept, white = spread(decay[i]), spread(variance[i])
+        prior = add(red, multiply(multiply(kept, kept), subtract(unknown, red)))
+        inverse, expected = lanes.divide(one, add(prior, white)), multiply(kept, level)
+        surprise, gain = subtract(spread(residual[i]), expected), multiply(prior, inverse)
+        chi2 = add(chi2, multiply(multiply(surprise, surprise), inverse))
+        level, unknown = add(expected, multiply(gain, surprise)), multiply(gain, white)
+        product = multiply(product, multiply(white, inverse))
+        if i % 16 == 15 or i == decay.size - 1:
+            lanes.store(part, 0, product)
+            for k in range(LANES):
+                log_det[k] -= math.log(part[k])
+            product = one
+    lanes.store(part, 0, chi2)
+    return part, log_det
+
+
+@compiled
+def _best_red(decay: F64, residual: F64, variance: F64, unit: float) -> tuple[float, float, float]:
+    """The least deviance at one timescale, with its scale and red variance; a grid, narrowed once."""
+    low, high = _LOG_RED_RANGE
+    reds, best = np.empty(LANES), (np.inf, 1.0, 0.0)
+    for _ in range(2):
+        step = (high - low) / (LANES - 1)
+        for k in range(LANES):
+            reds[k] = unit * math.exp(low + k * step)
+        chi2, log_det = _deviances(decay, residual, variance, reds)
+        centre = low
+        for k in range(LANES):
+            scale = max(chi2[k] / residual.size, _LEAST_VARIANCE / unit)
+            deviance = residual.size * math.log(scale) + log_det[k]
+            if k == 0 or deviance < best[0]:
+                best, centre = (deviance, scale, reds[k]), low + k * step
+        low, high = centre - step, centre + step
+    return best

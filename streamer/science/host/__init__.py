@@ -1,0 +1,1 @@
+"""The star and its neighbours, as the catalogue tells of them."""

@@ -1,0 +1,121 @@
+"""Stellar and planetary parameters, held to Tables 1 and 2 of Collier Cameron et al. (2006)."""
+
+from collections import namedtuple
+
+import numpy as np
+import pytest
+
+from streamer.catalog import CatalogStar
+from streamer.science.host.sky import FrameClock, Sky
+from streamer.science.host.star import describe_host, temperature_k
+from streamer.science.vetting.checks import paper, physical
+from streamer.science.vetting.checks.judge import standing
+from streamer.settings.vetting import VettingSettings
+from streamer.times import barycentric_delay_days
+
+Row = namedtuple(
+    "Row", "name s_red depth hours period transits ellipsoidal v_k teff radius planet eta brighter fainter"
+)
+TABLES = [
+    Row("J015721", 27.4, 0.0518, 1.704, 4.14907, 2, 2.1, 1.36, 6118, 1.18, 2.29, 0.44, 0, 0),
+    Row("J013901", 21.2, 0.1781, 2.04, 3.440225, 5, 3.6, 1.86, 5498, 0.89, 3.2, 0.58, 0, 2),
+    Row("J015711", 12.3, 0.0155, 2.304, 2.042603, 9, 1.3, 1.19, 6354, 1.3, 1.38, 0.77, 0, 0),
+    Row("J014228", 13.4, 0.0385, 3.648, 2.02348, 12, 16.5, 0.93, 6740, 1.47, 2.46, 1.08, 0, 1),
+    Row("J014400", 11.9, 0.0273, 3.168, 3.719753, 5, 4.4, 1.3, 6200, 1.22, 1.72, 0.88, 0, 1),
+    Row("J015625", 12.2, 0.0124, 3.216, 1.451347, 13, 4.9, 2.3, 5044, 0.76, 0.72, 1.67, 0, 1),
+    Row("J014212", 11.3, 0.0632, 2.904, 4.305729, 6, 4.7, 1.37, 6105, 1.17, 2.51, 0.74, 0, 1),
+    Row("J014211", 11.1, 0.0544, 3.072, 4.30604, 6, 4.2, None, None, None, None, None, 2, 2),
+    Row("J012536", 8.9, 0.0623, 2.52, 1.891481, 4, 9.5, 2.26, 5081, 0.77, 1.64, 1.07, 0, 1),
+    Row("J014549", 6.9, 0.0081, 2.256, 1.452465, 9, 0.6, 2.45, 4908, 0.73, 0.56, 1.22, 0, 2),
+    Row("J014700", 6.7, 0.008, 4.32, 1.68013, 13, 0.5, None, None, None, None, None, 1, 1),
+]
+COMPLETE = [pytest.param(row, id=row.name) for row in TABLES if row.teff]
+
+
+def star(name="host", north_arcsec=0.0, **columns):
+    return CatalogStar(star_id=name, ra=26.0, dec=31.0 + north_arcsec / 3600, **{"vmag": 11.0, **columns})
+
+
+def system(host, others=(), period=3.0, hours=2.7, depth=0.012):
+    neighbours = Sky([host, *others]).neighbours(host, 48.0, 5.0)
+    return physical.System(period, hours / 24, depth, describe_host(host, neighbours), host)
+
+
+def of_row(row):
+    # The paper counts the neighbours, and does not give their magnitudes.
+    others = [star(f"n{n}", 20.0, vmag=v) for n, v in enumerate([10.5] * row.brighter + [14.5] * row.fainter)]
+    return system(star(teff=row.teff), others, row.period, row.hours, row.depth)
+
+
+def verdict(name, subject):
+    return {test.name: test.verdict for test in physical.CHECKS.run(subject, VettingSettings())}[name]
+
+
+@pytest.mark.parametrize("row", COMPLETE)
+def test_table_2_is_reproduced(row):
+    found = of_row(row)
+    assert found.host.radius_rsun == pytest.approx(row.radius, abs=0.0055)
+    assert found.planet_radius_rjup == pytest.approx(row.planet, abs=0.011, rel=0.007)
+    assert found.duration_ratio == pytest.approx(row.eta, abs=0.0055)
+    assert temperature_k(star(kmag=11.0 - row.v_k)) == pytest.approx(row.teff, abs=160)
+
+
+def test_the_paper_profile_keeps_the_papers_three_survivors():
+    settings = VettingSettings(profile="paper")
+
+    def passes(row):
+        # All eleven came through the cuts on χ², phase gaps and the anti-transit ratio.
+        statistics = paper.Statistics(1.0, row.transits, 1.0, row.s_red, 2.0, row.ellipsoidal, 1.0)
+        tests = [*paper.CHECKS.run(statistics, settings), *physical.CHECKS.run(of_row(row), settings)]
+        return standing(tests)["passed"]
+
+    assert [row.name for row in TABLES if passes(row)] == ["J015711", "J015625", "J014549"]
+
+
+def test_the_catalogues_radius_wins_over_the_parallax_and_that_over_the_colour():
+    sun_at_100_pc = {"vmag": 9.83, "kmag": 8.28}
+    hosts = [
+        describe_host(star(**sun_at_100_pc, **more), None)
+        for more in ({}, {"parallax": 2.0}, {"parallax": 2.0, "radius": 1.7})
+    ]
+    assert [host.radius_source for host in hosts] == ["temperature", "parallax", "catalog"]
+    assert [host.radius_rsun for host in hosts] == pytest.approx([1.0, 5.0, 1.7], rel=0.05)
+    assert hosts[0].spectral_type == "G2"
+
+
+@pytest.mark.parametrize("columns", [{"teff": 9500.0}, {"kmag": 11.0}, {"kmag": 99.99, "parallax": 3.0}])
+def test_no_radius_is_extrapolated(columns):
+    assert verdict("planet_radius", system(star(**columns))) == "not_evaluated"
+
+
+@pytest.mark.parametrize(
+    ("north_arcsec", "vmag", "expected"),
+    [(30, 10.5, "fail"), (30, 13, "warn"), (30, 15, "pass"), (60, 9, "pass"), (30, None, "not_evaluated")],
+)
+def test_a_neighbour_in_the_aperture(north_arcsec, vmag, expected):
+    assert verdict("blend", system(star(), [star("other", north_arcsec, vmag=vmag)])) == expected
+
+
+@pytest.mark.parametrize(
+    ("pmra", "hours", "more", "expected"),
+    [(90, 2.2, {}, "pass"), (1, 2.2, {}, "warn"), (1, 5, {}, "fail"), (90, 2.2, {"parallax": 0.8}, "fail")],
+)
+def test_slow_motion_alone_does_not_reject_a_giant(pmra, hours, more, expected):
+    host = star(jmag=9.2, hmag=8.7, kmag=8.6, pmra=pmra, pmdec=0.0, **more)
+    assert verdict("giant", system(host, hours=hours)) == expected
+
+
+def test_frame_times_become_barycentric_for_the_star():
+    at_earth = 2_460_000.0 + np.linspace(0, 200, 50)
+    centre, corner = (26.0, 31.0), CatalogStar(star_id="corner", ra=30.0, dec=27.5)
+    expected = at_earth + barycentric_delay_days(at_earth, (corner.ra, corner.dec))
+    frames = at_earth + barycentric_delay_days(at_earth, centre)
+    assert np.abs(frames - expected).max() * 86400 > 20
+    for clock in (
+        FrameClock(frames, Sky([]), [], centre, True),
+        FrameClock(at_earth, Sky([]), [], None, False),
+    ):
+        times, corrected = clock.times_for(corner)
+        assert corrected
+        assert np.abs(times - expected).max() * 86400 < 0.1
+    assert not FrameClock(frames, Sky([]), [], None, True).times_for(corner)[1]
