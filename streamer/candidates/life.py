@@ -9,9 +9,9 @@ from datetime import date
 from streamer import __version__
 from streamer.candidates.ephemeris import coming_transits, shift_days
 from streamer.candidates.records import Alert, AlertType, Candidate, ObserverVerdict, Tense
+from streamer.science.decide.verdicts import standing
 from streamer.science.findings import Findings
 from streamer.science.signal import Outcome, Signal, related
-from streamer.science.vetting.checks.judge import standing
 from streamer.settings import Science
 from streamer.settings.alerts import AlertSettings
 

@@ -74,8 +74,8 @@ class Host(Record):
     """None without a catalogue row; empty when the aperture is clear."""
 
 
-class Signal(Record):
-    """One periodic dimming of one star, fitted and tested."""
+class SignalFit(Record):
+    """One periodic dimming of one star, as it was fitted."""
 
     star_id: str
     period_days: float
@@ -108,6 +108,11 @@ class Signal(Record):
     transits: list[Transit]
     """The observed transits; the best 50 when there are more."""
     folded: Folded
+
+
+class Signal(SignalFit):
+    """One periodic dimming of one star, fitted and tested."""
+
     tests: list[Outcome]
     passed: bool
     priority: Priority

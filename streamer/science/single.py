@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.photometry import LightCurve
+from streamer.science.decide.verdicts import decide
 from streamer.science.detrend.single import detrend_curve
 from streamer.science.host.sky import Sky
+from streamer.science.lightcurve import Target, curve_of, host_of
+from streamer.science.search.finer import finer_grid
 from streamer.science.signal import Signal
-from streamer.science.vetting.hunt import Hunt, finer_grid, pursue
-from streamer.science.vetting.target import make_target
+from streamer.science.vet import vet_stars
 from streamer.settings import Science
 
 
@@ -22,13 +24,14 @@ class Searched:
 
 
 def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 1) -> Searched:
-    """Raises InputError when the grid would be too large."""
+    """Detrends, searches and vets one star. Raises InputError when the grid would be too large."""
     stars, settings = detrend_curve(curve, science.detrend), science.vetting
     if stars.points[0] < settings.min_points:
         return Searched([], f"usable points: {stars.points[0]}; at least {settings.min_points} are needed")
-    times, no_basis = (curve.bjd_tdb, curve.barycentric), np.zeros((0, len(curve.bjd_tdb)))
-    hunt = Hunt(
-        make_target(curve.star_id, stars, 0, times, no_basis, curve.star, sky, settings), thorough=True
-    )
-    pursue([hunt], curve.bjd_tdb, finer_grid(curve.bjd_tdb, science.search), science, threads)
-    return Searched(hunt.signals, "" if hunt.signals else hunt.reason)
+    points = curve_of(stars, 0, curve.bjd_tdb, basis=np.zeros((0, len(curve.bjd_tdb))))
+    host = host_of(curve.star, sky, settings)
+    target = Target(curve.star_id, points, float(stars.mean_mag[0]), curve.star, host, curve.barycentric)
+    grid = finer_grid(curve.bjd_tdb, science.search)
+    [vetted] = vet_stars([target], [()], curve.bjd_tdb, grid, science, threads, thorough=True)
+    signals = [decide(measured, settings) for measured in vetted.signals]
+    return Searched(signals, "" if signals else vetted.reason)

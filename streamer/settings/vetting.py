@@ -22,6 +22,10 @@ class Limit(Record):
     fail: Threshold = None
     """Rejects."""
 
+    @property
+    def is_on(self) -> bool:
+        return self.warn is not None or self.fail is not None
+
 
 class VettingSettings(Record):
     profile: Literal["default", "paper"] = "default"

@@ -7,6 +7,7 @@ import numpy as np
 from streamer.photometry import LightCurve
 from streamer.science.fit.box import Ephemeris, softened_box
 from streamer.science.host.sky import Sky
+from streamer.science.lightcurve import Curve
 from streamer.science.single import examine_curve
 from streamer.settings import Science
 
@@ -40,6 +41,12 @@ def light_curve(times, dimming, seed=0, star=None, **kinds):
     errors = np.full(len(times), kinds.get("white_mag", 0.004))
     curve = LightCurve("star", times, mag, errors, np.zeros(len(times), np.int64))
     return curve if star is None else replace(curve, star_id=star.star_id, star=star)
+
+
+def curve_of(times, mag, error_mag=0.004, basis=None):
+    """A star that is already detrended."""
+    basis = np.zeros((0, len(times))) if basis is None else basis
+    return Curve(times, mag, np.broadcast_to(error_mag, len(times)) ** 2, basis, np.arange(len(times)))
 
 
 def signals(times, dimming, catalog=(), seed=0, settings=None, **kinds):

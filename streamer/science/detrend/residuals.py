@@ -1,8 +1,9 @@
 """What detrending hands to the search and to vetting."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
+from typing import Any
 
-from streamer.arrays import F32, F64, I64
+from streamer.arrays import F32, F64, I64, Mask
 
 
 @dataclass(frozen=True)
@@ -32,3 +33,12 @@ class Residuals:
     before: RedNoise
     """After the coarse decorrelation alone."""
     after: RedNoise
+
+    def only(self, rows: Mask) -> "Residuals":
+        """Gives these stars alone."""
+        return self if rows.all() else _rows_of(self, rows)
+
+
+def _rows_of(record: Any, rows: Mask) -> Any:
+    parts = (_rows_of(part, rows) if is_dataclass(part) else part[rows] for part in vars(record).values())
+    return type(record)(*parts)

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from streamer.science.fit.box import Ephemeris
-from streamer.science.fit.refine import Fit, Refiner
+from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.host.star import central_duration_days
 from streamer.science.signal import Host
-from streamer.science.vetting.target import Target
 
 _WORTH_REFINING = 0.5  # of the best Δχ²
 _LOYALTY_CHI2 = 2.5
@@ -38,7 +36,8 @@ def rank_periods(
     refiner: Refiner,
     peaks: Sequence[Ephemeris],
     announced: Sequence[Ephemeris],
-    target: Target,
+    span_days: float,
+    host: Host,
     multiples: bool,
     least_chi2: float = 0.0,
 ) -> list[Fit]:
@@ -46,7 +45,6 @@ def rank_periods(
 
     Apart from the first, a peak is refined only if its Δχ² is above `least_chi2`.
     """
-    span_days = target.span_days
     fits = [refiner.refine(start) for start in (*announced, peaks[0])]
 
     def consider(starts: Sequence[Ephemeris]) -> None:
@@ -57,7 +55,7 @@ def rank_periods(
 
     def favour(fit: Fit) -> float:
         loyal = any(same_period(fit.ephemeris, old.ephemeris, span_days) for old in fits[: len(announced)])
-        return merit(fit, target.host) + _LOYALTY_CHI2 * loyal
+        return merit(fit, host) + _LOYALTY_CHI2 * loyal
 
     consider(peaks[1:])
     if multiples and any(fit.delta_chi2 > least_chi2 for fit in fits):

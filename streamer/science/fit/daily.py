@@ -6,8 +6,12 @@ from streamer.arrays import F64, Mask
 
 SIDEREAL_DAY = 0.99726957
 SOLAR_DAY = 1.0
+DAILY_SHARE = 0.35
+"""A dip that keeps less of its S/N beside a daily profile is that profile; a planet at 2 days keeps 0.7."""
 _BINS = 96
+"""Of a quarter of an hour: shorter than any dip that a flaw makes."""
 _HARMONICS = 4
+"""These follow features down to three hours, and leave a transit's edges alone."""
 
 
 def near_whole_days(period_days: F64, duration_days: F64, span_days: float) -> Mask:

@@ -7,9 +7,9 @@ import pyarrow as pa
 import pytest
 
 from streamer.candidates import life
+from streamer.science.decide.verdicts import standing
 from streamer.science.findings import Findings
 from streamer.science.signal import Outcome
-from streamer.science.vetting.checks.judge import standing
 from streamer.settings import Science
 from tests.support.transits import dips, ground_times, signals
 

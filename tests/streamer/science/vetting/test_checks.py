@@ -1,21 +1,16 @@
 """Each test that replaces the eye, on a light curve that has its fault."""
 
-import math
-
 import numpy as np
 import pytest
 
 from streamer.catalog import CatalogStar
-from streamer.science.fit.box import Ephemeris
+from streamer.science.decide.tests import NEED_A_CATALOGUE, TESTS
+from streamer.science.fit.box import Ephemeris, Refiner
 from streamer.science.fit.daily import SIDEREAL_DAY
-from streamer.science.fit.refine import Refiner
-from streamer.science.signal import Host, Outcome
-from streamer.science.vetting.checks import binaries, field, paper, physical, reality, together
-from streamer.science.vetting.checks.judge import NEED_A_CATALOGUE
-from streamer.science.vetting.curve import Curve
-from streamer.science.vetting.evidence import Evidence, whitener_around
+from streamer.science.fit.transit import FittedTransit, whitener_around
 from streamer.settings.vetting import Limit, VettingSettings
-from tests.support.transits import PLANET, START, dips, ground_times, noise, signals, verdicts
+from tests.support.metrics import metrics, outcomes
+from tests.support.transits import PLANET, START, curve_of, dips, ground_times, noise, signals, verdicts
 
 TIMES = ground_times()
 SUN = CatalogStar(star_id="sun", ra=100.0, dec=20.0, vmag=11.0, teff=5770.0, radius=1.0)
@@ -70,12 +65,14 @@ def test_a_fault_fails_its_test(name):
 
 
 def test_weak_marks_of_a_binary_reject_together_but_a_v_alone_does_not():
-    def marks(**values):
-        tests = [
-            Outcome(name=name, value=value, threshold=4, verdict="pass") for name, value in values.items()
-        ]
-        system = physical.System(3.0, 0.1, 0.01, Host(), None)
-        return together.CHECKS.run((tests, system), VettingSettings())[0].verdict
+    def marks(secondary=0.0, ellipsoidal=0.0, v_shape=0.0, planet_radius=1.0):
+        given = metrics(
+            secondary_sigma=secondary,
+            ellipsoidal_mag=ellipsoidal * 0.001,
+            v_over_u_sigma=v_shape,
+            planet_radius_rjup=planet_radius,
+        )
+        return outcomes(given)["binary_marks"].verdict
 
     assert marks(secondary=2.8, ellipsoidal=2.8) == "fail"
     assert marks(secondary=2.8, ellipsoidal=-2.8) == marks(v_shape=9.0, planet_radius=1.3) == "pass"
@@ -83,10 +80,10 @@ def test_weak_marks_of_a_binary_reject_together_but_a_v_alone_does_not():
 
 def test_a_box_on_every_fifteenth_crest_of_a_pulsation_is_a_sinusoid():
     mag = 0.008 * np.cos(15 * ANGLE) + noise(TIMES, np.random.default_rng(0))
-    curve = Curve(TIMES, mag, np.full(len(TIMES), 0.004**2), np.zeros((0, len(TIMES))))
+    curve = curve_of(TIMES, mag)
     whiten = whitener_around(curve, PLANET)
-    found = Evidence(curve, whiten, Refiner(curve, whiten, 7.0).refine(PLANET), 7.0, [])
-    assert reality.sinusoid(found, VettingSettings()).value > 2
+    found = FittedTransit(curve, whiten, Refiner(curve, whiten, 7.0).refine(PLANET), [])
+    assert found.sinusoid_share > 2
 
 
 def test_an_eccentric_secondary_is_found():
@@ -138,17 +135,7 @@ def test_a_period_beyond_the_range_is_reached_from_its_half():
 
 def test_every_threshold_belongs_to_one_test():
     limits = [name for name, value in VettingSettings() if isinstance(value, Limit)]
-    tests = [
-        name
-        for module in (binaries, field, paper, physical, reality, together)
-        for name in module.CHECKS.names
-    ]
-    assert sorted(tests) == sorted(limits)
-
-
-def test_a_nan_fails_every_test():
-    outcomes = paper.CHECKS.run(paper.Statistics(*[math.nan] * 7), VettingSettings())
-    assert {(outcome.verdict, outcome.value) for outcome in outcomes} == {("fail", None)}
+    assert sorted(TESTS) == sorted(limits)
 
 
 def test_a_given_threshold_wins_over_its_profile_and_keeps_its_partner():

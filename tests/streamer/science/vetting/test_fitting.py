@@ -5,30 +5,30 @@ import pytest
 from scipy.optimize import minimize
 
 from streamer.science.detrend.residuals import RedNoise
-from streamer.science.fit.box import Ephemeris, box_and_slopes, softened_box
+from streamer.science.fit.box import Ephemeris, Refiner, box_and_slopes, softened_box
+from streamer.science.fit.events import measure_events
 from streamer.science.fit.noise import Noise, fit_noise, whitener
-from streamer.science.fit.refine import Refiner
+from streamer.science.fit.restore import fit_best_peak, restore_depth
+from streamer.science.lightcurve import Target
+from streamer.science.metrics.measure import measure_signal
 from streamer.science.search.coverage import transit_probability
+from streamer.science.search.finer import StarPeaks
 from streamer.science.search.grid import expected_duration_days
+from streamer.science.search.statistics import box_statistics
 from streamer.science.signal import Host
-from streamer.science.vetting.coarse import box_statistics
-from streamer.science.vetting.curve import Curve
-from streamer.science.vetting.events import measure_events
-from streamer.science.vetting.hunt import Hunt, vet_ephemeris
-from streamer.science.vetting.target import Target
 from streamer.settings import Science
-from tests.support.transits import PLANET, dips, ground_times, noise, red_covariance
+from tests.support.transits import PLANET, curve_of, dips, ground_times, noise, red_covariance
 
 TIMES = ground_times()
 FEW = ground_times(nights=12, frames=20)
 VARIANCE = np.full(len(TIMES), 0.004**2)
 
 
-def target_of(mag, basis=None):
-    basis = np.zeros((0, len(TIMES))) if basis is None else basis
-    return Target(
-        "s", Curve(TIMES, mag, VARIANCE, basis), np.arange(len(TIMES)), 0.0, 11.0, None, Host(), True, 0.0
-    )
+def fitted(curve, start, science):
+    found = restore_depth(fit_best_peak(curve, Host(), [start], [start], science))
+    return measure_signal(
+        Target("s", curve, 11.0, None, Host(), True), found, StarPeaks([], [], 0, 0), science
+    ).fit
 
 
 def rows_at_every_point(times, ephemeris):
@@ -104,7 +104,7 @@ def test_data_without_transits_long_before_neither_move_a_fit_nor_shrink_its_err
 
     def refined(times, values):
         variance = np.full(len(times), 0.004**2)
-        curve = Curve(times, values, variance, np.zeros((0, len(times))))
+        curve = curve_of(times, values)
         return Refiner(curve, whitener(times, variance, Noise()), 7.0).refine(start)
 
     alone, joined = refined(TIMES, mag), refined(np.append(early, TIMES), np.append(0, mag))
@@ -153,7 +153,7 @@ def test_the_papers_statistics_equal_their_definitions():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_newton_raphson_reaches_the_optimum_of_a_general_minimiser(seed):
-    curve = target_of(dips(TIMES) + noise(TIMES, np.random.default_rng(seed))).curve
+    curve = curve_of(TIMES, dips(TIMES) + noise(TIMES, np.random.default_rng(seed)))
     refiner = Refiner(curve, whitener(TIMES, VARIANCE, Noise(1, 0.0015**2, 0.06)), 7.0)
     unit = np.array([0.001, 0.01, 0.01])
     best = minimize(
@@ -168,7 +168,7 @@ def test_the_depth_and_covariance_equal_those_of_dense_matrices():
     mag = dips(FEW) + noise(FEW, np.random.default_rng(7))
     inverse = np.linalg.inv(np.diag(variance) + red_covariance(FEW, 0.003, 0.2))
     whiten = whitener(FEW, variance, Noise(1, 0.003**2, 0.2))
-    refiner = Refiner(Curve(FEW, mag, variance, np.zeros((0, len(FEW)))), whiten, 7.0)
+    refiner = Refiner(curve_of(FEW, mag), whiten, 7.0)
     fit = refiner.at(PLANET)
     rows = np.vstack([np.ones(len(FEW)), rows_at_every_point(FEW, PLANET)])
     linear = np.linalg.inv(rows[:2] @ inverse @ rows[:2].T)
@@ -197,8 +197,8 @@ def test_the_quoted_errors_cover_the_truth_two_times_in_three():
     for _ in range(200):
         true = Ephemeris(rng.uniform(1.1, 1.9), TIMES[0] + rng.uniform(0, 2), rng.uniform(0.08, 0.12))
         depth_mag = rng.uniform(0.008, 0.02)
-        hunt = Hunt(target_of(dips(TIMES, depth_mag, true) + noise(TIMES, rng)))
-        signal = vet_ephemeris(hunt, true, [], Science(vetting={"try_aliases": False}))
+        curve = curve_of(TIMES, dips(TIMES, depth_mag, true) + noise(TIMES, rng))
+        signal = fitted(curve, true, Science(vetting={"try_aliases": False}))
         misses = [
             (signal.period_days - true.period_days) / signal.period_err_days,
             true.offset_days(signal.epoch_bjd_tdb) / signal.epoch_err_days,
@@ -216,8 +216,7 @@ def test_the_depth_that_sysrem_took_is_restored():
     mag = dips(TIMES, 0.02) + noise(TIMES, rng, 0.002, 0)
     eaten = mag - component * (component @ mag) / (component @ component)
     unaware, aware = (
-        vet_ephemeris(Hunt(target_of(eaten, basis)), PLANET, [], Science())
-        for basis in (None, component[None])
+        fitted(curve_of(TIMES, eaten, basis=basis), PLANET, Science()) for basis in (None, component[None])
     )
     assert unaware.depth_mag < 0.014
     assert aware.depth_mag == pytest.approx(0.02, abs=0.001)

@@ -8,10 +8,10 @@ import pytest
 from streamer.catalog import CatalogStar
 from streamer.science.host.sky import FrameClock, Sky
 from streamer.science.host.star import describe_host, temperature_k
-from streamer.science.vetting.checks import paper, physical
-from streamer.science.vetting.checks.judge import standing
+from streamer.science.metrics.system import measure_system
 from streamer.settings.vetting import VettingSettings
 from streamer.times import barycentric_delay_days
+from tests.support.metrics import metrics, outcomes
 
 Row = namedtuple(
     "Row", "name s_red depth hours period transits ellipsoidal v_k teff radius planet eta brighter fainter"
@@ -38,7 +38,7 @@ def star(name="host", north_arcsec=0.0, **columns):
 
 def system(host, others=(), period=3.0, hours=2.7, depth=0.012):
     neighbours = Sky([host, *others]).neighbours(host, 48.0, 5.0)
-    return physical.System(period, hours / 24, depth, describe_host(host, neighbours), host)
+    return measure_system(period, hours / 24, depth, describe_host(host, neighbours), host)
 
 
 def of_row(row):
@@ -48,13 +48,13 @@ def of_row(row):
 
 
 def verdict(name, subject):
-    return {test.name: test.verdict for test in physical.CHECKS.run(subject, VettingSettings())}[name]
+    return outcomes(metrics(**vars(subject)))[name].verdict
 
 
 @pytest.mark.parametrize("row", COMPLETE)
 def test_table_2_is_reproduced(row):
     found = of_row(row)
-    assert found.host.radius_rsun == pytest.approx(row.radius, abs=0.0055)
+    assert describe_host(star(teff=row.teff), None).radius_rsun == pytest.approx(row.radius, abs=0.0055)
     assert found.planet_radius_rjup == pytest.approx(row.planet, abs=0.011, rel=0.007)
     assert found.duration_ratio == pytest.approx(row.eta, abs=0.0055)
     assert temperature_k(star(kmag=11.0 - row.v_k)) == pytest.approx(row.teff, abs=160)
@@ -65,9 +65,13 @@ def test_the_paper_profile_keeps_the_papers_three_survivors():
 
     def passes(row):
         # All eleven came through the cuts on χ², phase gaps and the anti-transit ratio.
-        statistics = paper.Statistics(1.0, row.transits, 1.0, row.s_red, 2.0, row.ellipsoidal, 1.0)
-        tests = [*paper.CHECKS.run(statistics, settings), *physical.CHECKS.run(of_row(row), settings)]
-        return standing(tests)["passed"]
+        printed = metrics(
+            transit_count=row.transits,
+            signal_to_red_noise=row.s_red,
+            formal_ellipsoidal_mag=0.001 * row.ellipsoidal,
+            **vars(of_row(row)),
+        )
+        return all(test.verdict != "fail" for test in outcomes(printed, settings).values())
 
     assert [row.name for row in TABLES if passes(row)] == ["J015711", "J015625", "J014549"]
 

@@ -1,32 +1,33 @@
-"""The coarse search of many stars, and the paper's cuts on it."""
+"""The coarse search of many stars, and the paper's cuts on it, which leave a few per cent to refine."""
 
 from collections.abc import Sequence
-from dataclasses import is_dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from streamer.arrays import F64, Mask
+from streamer.arrays import F64, I64, Mask
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.findings import STAR_RESULTS
 from streamer.science.fit.daily import near_whole_days
 from streamer.science.search.field import search
 from streamer.science.search.grid import Grid
-from streamer.science.vetting.coarse import box_statistics
-from streamer.science.vetting.selection import select
+from streamer.science.search.statistics import BoxStatistics, box_statistics
 from streamer.settings import Science
+from streamer.settings.vetting import VettingSettings
 
 Columns = dict[str, NDArray[Any]]
 """Those of `STAR_RESULTS`, with NaN for what is unknown."""
 
-_MASKING_DELTA_CHI2 = 100.0  # a weaker daily pattern cannot hide a signal that is worth an alert
+_MASKING_DELTA_CHI2 = 100.0
+"""A weaker daily pattern cannot hide a signal that is worth an alert."""
 
 
-def screen(
+def search_and_select(
     star_ids: Sequence[str], bjd_tdb: F64, stars: Residuals, grid: Grid, science: Science, threads: int
 ) -> Columns:
+    """Searches each star for its best box, and says which cut stops it, if any."""
     found = search(bjd_tdb, stars.mag, stars.weight, grid, threads, dimmings=1, brightenings=1)
     best, brightening = found.dimmings, found.brightenings.delta_chi2[:, 0]
     ephemerides = np.column_stack([best.period_days, best.epoch_bjd_tdb, best.duration_days])
@@ -35,7 +36,7 @@ def screen(
         bjd_tdb, stars.mag, stars.weight, stars.star_variance, stars.after, ephemerides, mass_msun
     )
     anti_transit_ratio = best.delta_chi2[:, 0] / np.maximum(brightening, 1.0)
-    stage, reason = select(stars.points, box, anti_transit_ratio, science.vetting)
+    stage, reason = _cut(stars.points, box, anti_transit_ratio, science.vetting)
     period, epoch, duration = ephemerides.T
     return {
         "star_id": np.array(star_ids, object),
@@ -61,23 +62,48 @@ def screen(
     }
 
 
-def worth_vetting(columns: Columns, span_days: float, science: Science) -> Mask:
+def _cut(
+    points: I64, statistics: BoxStatistics, anti_transit_ratio: F64, settings: VettingSettings
+) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
+    """Each star's stage, which is `vetting` for a survivor, and the reason that it stopped there."""
+    stage = np.full(len(points), "vetting", object)
+    reason = np.full(len(points), "", object)
+
+    def stop(name: str, failed: Mask, values: F64 | I64, text: str) -> None:
+        stars = np.flatnonzero(failed & (stage == "vetting"))
+        stage[stars] = name
+        reason[stars] = [text.format(value) for value in values[stars].tolist()]
+
+    def at_least(name: str, values: F64 | I64, limit: float | None, text: str) -> None:
+        if limit is not None:
+            stop(name, ~(values >= limit), values, f"{text}; at least {limit:g} is needed")
+
+    def at_most(name: str, values: F64, limit: float | None, text: str) -> None:
+        if limit is not None:
+            stop(name, ~(values <= limit), values, f"{text}; at most {limit:g} is allowed")
+
+    transits, red = statistics.transit_count, statistics.signal_to_red_noise
+    at_least("too_few_points", points, settings.min_points, "usable points: {}")
+    stop("no_dimming", np.isnan(transits), transits, "the search found no dimming")
+    at_most("variable", statistics.reduced_chi2, settings.reduced_chi2.fail, "χ²/N is {:.2f} after the fit")
+    at_least("too_few_transits", transits, settings.min_transits_to_refine, "transits seen: {:.0f}")
+    gap = statistics.phase_gap_durations
+    at_most("phase_gap", gap, settings.phase_gap.fail, "the folded curve has a gap of {:.1f} durations")
+    stop("signal_to_red_noise", np.isnan(red), red, "the star has no scatter to measure")
+    at_least("signal_to_red_noise", red, settings.signal_to_red_noise.fail, "S_red is {:.2f}")
+    limit = settings.anti_transit_ratio.fail
+    at_least("anti_transit_ratio", anti_transit_ratio, limit, "the anti-transit ratio is {:.2f}")
+    return stage, reason
+
+
+def worth_vetting(columns: Columns, span_days: float, settings: VettingSettings) -> Mask:
     """The survivors, and the stars whose strongest peak is a day alias that may hide the true one."""
     wanted: Mask = columns["stage"] == "vetting"
-    if science.vetting.try_aliases:
+    if settings.try_aliases:
         daily = near_whole_days(columns["period_days"], columns["duration_hours"] / 24, span_days)
-        enough = columns["points"] >= science.vetting.min_points
+        enough = columns["points"] >= settings.min_points
         wanted |= daily & enough & (columns["delta_chi2"] > _MASKING_DELTA_CHI2)
     return wanted
-
-
-def only(stars: Residuals, rows: Mask) -> Residuals:
-    return stars if rows.all() else _rows_of(stars, rows)
-
-
-def _rows_of(record: Any, rows: Mask) -> Any:
-    parts = (_rows_of(part, rows) if is_dataclass(part) else part[rows] for part in vars(record).values())
-    return type(record)(*parts)
 
 
 def joined(parts: Sequence[Columns]) -> Columns:

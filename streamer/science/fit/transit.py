@@ -1,4 +1,4 @@
-"""A fitted signal with its noise measured: what the tests look at."""
+"""A fitted transit with its star's noise measured: how significant it is, and each single transit."""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
-from streamer.science.fit.box import Ephemeris
+from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.fit.daily import share_beyond_daily
-from streamer.science.fit.noise import Whitener, fit_noise, regress, whitener
-from streamer.science.fit.refine import Fit, Refiner
-from streamer.science.vetting.curve import Curve
-from streamer.science.vetting.events import Events, measure_events
+from streamer.science.fit.events import Events, measure_events
+from streamer.science.fit.noise import Noise, Whitener, fit_noise, regress, whitener
+from streamer.science.lightcurve import Curve
 
 CLEAR_DURATIONS = 0.75
 """Further than this from mid-transit, a point is out of transit."""
 
+SAME_NIGHT_DAYS = 0.5
+
 _COUNTED_SHARE = 0.15
-_V_SOFTNESS, _U_SOFTNESS = 2.6, 6.0
+"""A transit counts when it has this share of the weight of a well-covered one."""
+_OVERLAPPING_DURATIONS = 1.3
+"""A trial dip nearer than this to the transit shares points with it."""
+_MOST_HARMONICS = 60
+"""Of the period, tried for a pulsation; this bounds the cost of a long period."""
 
 
 @dataclass(frozen=True)
@@ -56,18 +61,16 @@ def whitener_around(curve: Curve, ephemeris: Ephemeris) -> Whitener:
 
 
 @dataclass
-class Evidence:
-    """Each measurement is made when first asked for, so a weak signal costs little."""
+class FittedTransit:
+    """A box fitted to a curve. Each measure is made when first asked for, so a weak signal costs little."""
 
     curve: Curve
     whiten: Whitener
     fit: Fit
-    softness: float
     aliases: list[Fit]
     """Other periods that fit, best first."""
     degeneracy: float = 1.0
     """The factor by which fitting the systematics beside the transit widens its errors."""
-    peak_height: float | None = None
 
     @cached_property
     def residual(self) -> F64:
@@ -76,14 +79,16 @@ class Evidence:
     @cached_property
     def events(self) -> Events:
         return measure_events(
-            self.curve.bjd_tdb, self.residual, self.whiten, self.fit.ephemeris, self.softness
+            self.curve.bjd_tdb, self.residual, self.whiten, self.fit.ephemeris, self.fit.softness
         )
 
     @cached_property
     def clear_phases(self) -> Mask:
         """The rows of `events` that do not overlap the transit."""
         period, _, duration = self.fit.ephemeris
-        return np.minimum(self.events.phase, 1 - self.events.phase) * period > 1.3 * duration
+        return (
+            np.minimum(self.events.phase, 1 - self.events.phase) * period > _OVERLAPPING_DURATIONS * duration
+        )
 
     @cached_property
     def inflation(self) -> float:
@@ -122,13 +127,43 @@ class Evidence:
         return self.fit.covariance * self.inflation**2
 
     @cached_property
-    def v_over_u(self) -> float:
-        """By how many σ a V fits better than a limb-darkened U; negative when the U wins."""
-        v, u = (
-            Refiner(self.curve, self.whiten, c).refine(self.fit.ephemeris) for c in (_V_SOFTNESS, _U_SOFTNESS)
-        )
-        lead = v.delta_chi2 - u.delta_chi2
-        return math.copysign(math.sqrt(abs(lead)), lead) / self.inflation
+    def signal_to_noise_without_best_night(self) -> float:
+        transits = self.transits
+        if transits.cycle.size == 0:
+            return 0.0
+        apart_days = np.abs(transits.cycle - transits.strongest_cycle) * self.fit.ephemeris.period_days
+        depth, err = transits.mean(apart_days > SAME_NIGHT_DAYS)
+        return depth / err
+
+    @cached_property
+    def as_searched(self) -> Whitener:
+        """The filter that weighs the points as the search does."""
+        return whitener(self.curve.bjd_tdb, self.curve.variance + self.curve.star_variance, Noise())
+
+    @cached_property
+    def search_delta_chi2(self) -> float:
+        """Δχ² with the search's weights, so that it compares with the periodogram."""
+        return Refiner(self.curve, self.as_searched, self.fit.softness).at(self.fit.ephemeris).delta_chi2
+
+    @cached_property
+    def sinusoid_share(self) -> float:
+        """The Δχ² of the best sinusoid that is in step with the box, over the box's."""
+        curve, (period, epoch, duration) = self.curve, self.fit.ephemeris
+        root = np.sqrt(curve.weight)
+        mag = root * (curve.mag - np.average(curve.mag, weights=curve.weight))
+
+        def gain(*rows: F64) -> float:
+            columns = np.stack([root, *(root * row for row in rows)])
+            return float(regress(columns, mag)[0] @ (columns @ mag))
+
+        # A box can sit on every second crest of a slow wave, or on every fifteenth of a fast one.
+        turn = np.exp(1j * np.pi * (curve.bjd_tdb - epoch) / period)
+        waves, wave, pull, strongest = [turn, turn * turn], turn * turn, root * mag, 0.0
+        for _harmonic in range(min(int(period / duration), _MOST_HARMONICS)):
+            wave = wave * waves[1]
+            if (strength := abs(wave @ pull)) > strongest:
+                strongest, waves[2:] = strength, [wave]
+        return max(gain(wave.real, wave.imag) for wave in waves) / max(gain(self.fit.shape), 1e-9)
 
     @cached_property
     def beyond_daily(self) -> tuple[float, float]:

@@ -33,7 +33,7 @@ def box_statistics(
     ephemerides: F64,
     stellar_mass_msun: float,
 ) -> BoxStatistics:
-    """`ephemerides` is [star, (period, epoch, duration)], and `weight` includes `star_variance`."""
+    """Measures each star's box, given as [star, (period, epoch, duration)]. `weight` has `star_variance`."""
     chi2_h, reduced, transits, inside, gap_days, depth = _measure(
         bjd_tdb, mag, weight, star_variance, np.ascontiguousarray(ephemerides)
     ).T

@@ -1,42 +1,61 @@
-"""Runs every test of a single star on a fitted signal, and writes the result down."""
+"""Everything that is measured of one fitted signal: its parameters, and the metrics that the tests read."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.science.signal import Alias, Folded, Signal, Transit
-from streamer.science.vetting import statistics
-from streamer.science.vetting.checks import binaries, paper, physical, reality, together
-from streamer.science.vetting.checks.judge import standing
-from streamer.science.vetting.evidence import Evidence
-from streamer.science.vetting.target import Leads, Target
+from streamer.science.fit.transit import FittedTransit
+from streamer.science.lightcurve import Target
+from streamer.science.metrics.binary import BinaryMetrics, measure_binary
+from streamer.science.metrics.dip import DipMetrics, measure_dip
+from streamer.science.metrics.field import FieldMetrics
+from streamer.science.metrics.paper import PaperMetrics, measure_as_the_paper
+from streamer.science.metrics.system import SystemMetrics, measure_system
+from streamer.science.search.finer import StarPeaks
+from streamer.science.signal import Alias, Folded, SignalFit, Transit
 from streamer.settings import Science
 
+# These three bound an alert's size.
 _MOST_TRANSITS = 50
 _FOLDED_BINS = 30
 _FOLDED_DURATIONS = 5.0
 
 
-def describe(target: Target, found: Evidence, leads: Leads, science: Science) -> Signal | None:
-    """None when the fit leaves no point inside the transit, or none outside it."""
-    settings, fit = science.vetting, found.fit
-    period_days, _, duration_days = fit.ephemeris
-    measured = statistics.measure(target, found, leads, science)
-    if not math.isfinite(measured.statistics.signal_to_red_noise):
+@dataclass(frozen=True)
+class Metrics:
+    """All that deciding may know of a signal."""
+
+    dip: DipMetrics
+    paper: PaperMetrics
+    binary: BinaryMetrics
+    system: SystemMetrics
+    field: FieldMetrics | None = None
+    """None for a single light curve."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    """A signal before any test."""
+
+    fit: SignalFit
+    metrics: Metrics
+
+
+def measure_signal(
+    target: Target, found: FittedTransit, peaks: StarPeaks, science: Science
+) -> Measured | None:
+    """Measures a fitted signal; None when the fit leaves no point inside the transit, or none outside it."""
+    period_days, _, duration_days = found.fit.ephemeris
+    paper = measure_as_the_paper(found, peaks, science.search.stellar_mass_msun)
+    if not math.isfinite(paper.signal_to_red_noise):
         return None
-    if leads.power_spread > 0:
-        found.peak_height = (math.sqrt(measured.delta_chi2) - leads.power_mean) / leads.power_spread
-    system = physical.System(period_days, duration_days, fit.depth_mag, target.host, target.star)
-    tests = [
-        *reality.CHECKS.run(found, settings),
-        *paper.CHECKS.run(measured.statistics, settings),
-        *binaries.CHECKS.run(found, settings),
-        *physical.CHECKS.run(system, settings),
-    ]
-    tests += together.CHECKS.run((tests, system), settings)
+    dip = measure_dip(found, peaks, science.vetting.single_depth_tolerance)
+    binary = measure_binary(found, science.vetting)
+    system = measure_system(period_days, duration_days, found.fit.depth_mag, target.host, target.star)
     depth_err, period_err, _, duration_err = np.sqrt(found.covariance.diagonal()).tolist()
     epoch_bjd_tdb, epoch_err_days = _best_known_epoch(found)
-    return Signal(
+    fit = SignalFit(
         star_id=target.star_id,
         period_days=period_days,
         period_err_days=period_err,
@@ -45,25 +64,25 @@ def describe(target: Target, found: Evidence, leads: Leads, science: Science) ->
         epoch_corrected=target.epoch_corrected,
         duration_hours=24 * duration_days,
         duration_err_hours=24 * duration_err,
-        depth_mag=fit.depth_mag,
+        depth_mag=found.fit.depth_mag,
         depth_err_mag=depth_err,
         mean_mag=target.mean_mag,
-        delta_chi2=measured.delta_chi2,
+        delta_chi2=found.search_delta_chi2,
         signal_to_noise=found.signal_to_noise,
-        signal_to_red_noise=measured.statistics.signal_to_red_noise,
-        ellipsoidal_signal_to_noise=measured.ellipsoidal_signal_to_noise,
+        signal_to_red_noise=paper.signal_to_red_noise,
+        ellipsoidal_signal_to_noise=binary.formal_ellipsoidal_mag / binary.formal_ellipsoidal_err_mag,
         transit_count=found.transit_count,
         planet_radius_rjup=system.planet_radius_rjup,
         duration_ratio=system.duration_ratio,
         host=target.host,
-        aliases=_aliases(found, measured.delta_chi2),
+        aliases=_aliases(found),
         transits=_transits(found),
         folded=_folded(found),
-        **standing(tests),
     )
+    return Measured(fit, Metrics(dip, paper, binary, system))
 
 
-def _best_known_epoch(found: Evidence) -> tuple[float, float]:
+def _best_known_epoch(found: FittedTransit) -> tuple[float, float]:
     """The transit whose time is least correlated with the period, and its error."""
     ephemeris, times = found.fit.ephemeris, found.curve.bjd_tdb
     (period_variance, shared), (_, epoch_variance) = found.covariance[1:3, 1:3].tolist()
@@ -73,8 +92,8 @@ def _best_known_epoch(found: Evidence) -> tuple[float, float]:
     return ephemeris.epoch_bjd_tdb + cycle * ephemeris.period_days, math.sqrt(max(variance, 0.0))
 
 
-def _aliases(found: Evidence, delta_chi2: float) -> list[Alias]:
-    scale = delta_chi2 / max(found.fit.delta_chi2, 1e-9)  # from the red-noise fit's units to the signal's
+def _aliases(found: FittedTransit) -> list[Alias]:
+    scale = found.search_delta_chi2 / max(found.fit.delta_chi2, 1e-9)  # from the red-noise fit's units
     return [
         Alias(period_days=period, epoch_bjd_tdb=epoch, delta_chi2=scale * alias.delta_chi2)
         for alias in found.aliases
@@ -82,7 +101,7 @@ def _aliases(found: Evidence, delta_chi2: float) -> list[Alias]:
     ]
 
 
-def _transits(found: Evidence) -> list[Transit]:
+def _transits(found: FittedTransit) -> list[Transit]:
     transits, (period, epoch, _) = found.transits, found.fit.ephemeris
     return [
         Transit(
@@ -95,7 +114,7 @@ def _transits(found: Evidence) -> list[Transit]:
     ]
 
 
-def _folded(found: Evidence) -> Folded:
+def _folded(found: FittedTransit) -> Folded:
     curve, ephemeris = found.curve, found.fit.ephemeris
     reach_days = min(_FOLDED_DURATIONS * ephemeris.duration_days, ephemeris.period_days) / 2
     offset_days = ephemeris.offset_days(curve.bjd_tdb)

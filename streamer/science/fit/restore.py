@@ -8,50 +8,51 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.science.detrend.variability import filter_linearly, filter_star
 from streamer.science.fit.aliases import rank_periods, same_period
-from streamer.science.fit.box import Ephemeris
+from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.fit.noise import Whitener, regress
-from streamer.science.fit.refine import Fit, Refiner
-from streamer.science.vetting.curve import Curve
-from streamer.science.vetting.evidence import CLEAR_DURATIONS, Evidence, whitener_around
-from streamer.science.vetting.target import Target
+from streamer.science.fit.transit import CLEAR_DURATIONS, FittedTransit, whitener_around
+from streamer.science.lightcurve import Curve
+from streamer.science.signal import Host
 from streamer.settings import Science
 
 _MOST_ALIASES = 4
 _PROMISING_SHARE = 0.6  # of the Δχ² that an alert needs
 
 
-def first_look(
-    target: Target, peaks: Sequence[Ephemeris], announced: Sequence[Ephemeris], science: Science
-) -> Evidence:
+def fit_best_peak(
+    curve: Curve, host: Host, peaks: Sequence[Ephemeris], announced: Sequence[Ephemeris], science: Science
+) -> FittedTransit:
     """The best of the peaks, of their multiples and of the periods already announced."""
-    settings, curve = science.vetting, target.curve
+    settings = science.vetting
     whiten = whitener_around(curve, peaks[0])
     refiner = Refiner(curve, whiten, settings.softness)
     least_chi2 = _PROMISING_SHARE * (settings.significance.fail or 0) ** 2
-    best, *aliases = rank_periods(refiner, peaks, announced, target, settings.try_aliases, least_chi2)
-    return Evidence(curve, whiten, best, settings.softness, aliases[:_MOST_ALIASES])
+    best, *aliases = rank_periods(
+        refiner, peaks, announced, curve.span_days, host, settings.try_aliases, least_chi2
+    )
+    return FittedTransit(curve, whiten, best, aliases[:_MOST_ALIASES])
 
 
-def second_look(target: Target, first: Evidence) -> Evidence:
+def restore_depth(first: FittedTransit) -> FittedTransit:
     """The same signal, with the part restored that detrending took for systematics or variability."""
     curve, ephemeris = first.curve, first.fit.ephemeris
     widening = 1.0
-    if window_days := target.window_days:
+    if window_days := curve.window_days:
         masked = ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
-        weight = 1 / (curve.variance + target.star_variance)
+        weight = curve.search_weight
         curve = curve.with_mag(filter_star(curve.bjd_tdb, curve.mag, weight, window_days, masked))
         widening = _widening_by_the_trend(first.fit.shape, curve.bjd_tdb, weight, window_days)
     curve, degeneracy = _fit_the_basis_beside(first.fit, curve, first.whiten)
 
     whiten = whitener_around(curve, ephemeris)
-    refiner = Refiner(curve, whiten, first.softness)
+    refiner = Refiner(curve, whiten, first.fit.softness)
     fit = refiner.refine(ephemeris)
     aliases = [
         refiner.at(alias.ephemeris)
         for alias in first.aliases
-        if not same_period(alias.ephemeris, fit.ephemeris, target.span_days)
+        if not same_period(alias.ephemeris, fit.ephemeris, curve.span_days)
     ]
-    return Evidence(curve, whiten, fit, first.softness, aliases, degeneracy * widening)
+    return FittedTransit(curve, whiten, fit, aliases, degeneracy * widening)
 
 
 def _widening_by_the_trend(shape: F64, bjd_tdb: F64, weight: F64, window_days: float) -> float:

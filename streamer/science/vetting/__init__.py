@@ -1,1 +1,0 @@
-"""Refinement of a signal and the tests that it must pass."""

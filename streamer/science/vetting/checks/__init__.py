@@ -1,1 +1,0 @@
-"""The tests. Each is one function, named as its thresholds are in `VettingSettings`."""
