@@ -15,16 +15,24 @@ from streamer.science.detrend.subtract import subtract, summarise
 from streamer.settings.detrend import DetrendSettings
 
 STAR_STEPS = 2
+"""Steps of each star's fit, after its start from medians. A choice: more converge further and cost more."""
+
 SEASON_STEPS = 3
 """Further steps where there are seasons, whose levels start from nothing."""
 
 SEASON_PRIOR_MAG = 1.0
+"""The width of the prior on a season's step in level. A choice, wide enough not to shrink a real step."""
+
 LEVERAGE_RANGE = (0.01, 0.5)
-"""Below this range leverage is ignored, and above it a star is too much its own comparison to be restored."""
+"""The leverages for which a star's share of its own comparison is restored.
+
+Below the range the loss of depth is under 1% and is ignored. Above it a star is too much its own comparison,
+so the correction stops at a factor of 2.
+"""
 
 
 def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSettings) -> Residuals:
-    """Some stars, detrended, over all frames. The model must be up to date with the field.
+    """The detrended residuals of some stars, over all frames. The model must be up to date with the field.
 
     The stars are solved again because every point is at hand here, whereas the running sums hold each
     point at the weight that it had on its own night.
@@ -112,7 +120,7 @@ def _restore_own_share(
 
 
 def _filtered(model: Model, bjd_tdb: F64, window_days: float) -> Columns:
-    """The frames as they bear on filtered stars."""
+    """The frames' regressors and variances for stars whose slow variability has been filtered out."""
     frames = model.frame_columns()
     # What a frame's variance has in common with its neighbours' is slow, and has gone with the trends.
     slow = variability.running_median(bjd_tdb, frames.variance, window_days)

@@ -25,14 +25,38 @@ STARS_PER_TERM = 6
 """Each term of a frame adds about 1/N to every star's variance, so a field affords one for so many stars."""
 
 FRAMES_PER_COMPONENT = 20
+"""Frames needed for each component. A choice: fewer remove systematics sooner, and more of a transit."""
+
+MEDIAN_ROUNDS = 3
+"""Rounds of medians that start the fit.
+
+The first gives rough zero points, the second finds the eclipsing stars, and the third solves the stars
+against zero points that are free of them.
+"""
+
+BLEND_ROUNDS = 6
+"""Rounds of SysRem beyond one for each component. A choice: each can set aside one blend, and costs time."""
+
 MAX_STEPS = 40
+"""The most alternations of stars and frames in one fit. It bounds the time of a fit that converges slowly."""
+
 SETTLING_STEPS = 3
+"""Alternations before the next pattern is sought. A choice: more leave cleaner residuals, and cost more."""
+
 STAR_STEPS = 4
+"""Steps of each star's fit to the finished frames. A choice: more converge further and cost more."""
+
 TOLERANCE = 1e-4
 """The fit has converged when a step improves twice the log likelihood by less than this a point."""
 
 COEFFICIENT_PRIOR_SPREADS = 3.0
+"""The width of the prior on a coefficient, in units of the field's spread.
+
+A choice: a narrower prior steadies stars with few points, and leaves systematics in unusual stars.
+"""
+
 RECENT_NIGHTS = 7
+"""Nights from which the usual leftover pattern is judged. A choice: more are steadier, but less current."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +69,7 @@ class _Solution:
 
     @property
     def components(self) -> int:
+        """How many SysRem components there are so far."""
         return int(self.frames.terms.shape[1]) - 1
 
 
@@ -80,10 +105,10 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
 
 
 def _decorrelate(ensemble: Ensemble) -> _Solution:
-    """Star means, zero points and both variances, from medians to convergence."""
+    """The paper's coarse decorrelation: star means, zero points and both variances, started from medians."""
     star_count, frame_count = ensemble.mag.shape
     frames, steering = Rows.blank(frame_count, 1), np.ones(star_count)
-    for round_ in range(3):
+    for round_ in range(MEDIAN_ROUNDS):
         stars = regression.start(
             ensemble.mag, ensemble.mag_err, as_columns(frames), np.zeros((star_count, 1))
         )
@@ -105,7 +130,7 @@ def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
     changed = False
     # Each round adds a component or silences one blend. Blends are looked for even where no component is
     # affordable, since they would steer the zero points.
-    for _ in range(max(most, 0) + 6):
+    for _ in range(max(most, 0) + BLEND_ROUNDS):
         residuals = regression.standardised(
             ensemble.mag, ensemble.mag_err, as_columns(solution.frames), solution.stars
         )
@@ -126,6 +151,8 @@ def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
 
 
 def _with_component(solution: _Solution, shape: F64) -> _Solution:
+    """The solution with one more component, of this shape over frames and with coefficients of zero."""
+
     def widened(rows: Rows, values: F64) -> Rows:
         wider = Rows.blank(len(values), solution.components + 2)
         wider.sums[:, 0], wider.sums[:, POINTS] = rows.sums[:, 0], rows.points
@@ -158,7 +185,10 @@ def _gain(before: Rows, after: Rows) -> float:
 
 
 def _ridge(solution: _Solution) -> F64:
-    """A weak prior on coefficients, from the field's spread, for stars with too few points to fix them."""
+    """The inverse variances of a weak prior on coefficients, from the field's spread.
+
+    It steadies stars with too few points to fix their coefficients.
+    """
     stars, steering = solution.stars, solution.steering
     square = np.einsum("s,sk->k", steering, stars.terms**2) / max(steering.sum(), 1e-30)
     seen = stars[stars.sums[:, 0] > 0]

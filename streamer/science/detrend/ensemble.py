@@ -12,7 +12,10 @@ from streamer.science.detrend.kernels import POINTS, SIGMA_PER_MAD
 from streamer.science.detrend.regression import Columns, Rows
 
 MIN_STARS_FOR_ZERO_POINT = 5
-"""With fewer, a zero point would take much of one star's eclipse and print it on the others."""
+"""The fewest stars from which a frame's zero point is solved.
+
+With fewer, a zero point would take much of one star's eclipse and print it on the others.
+"""
 
 MIN_STARS_PER_TERM = 4
 """A frame with fewer stars than this for each of its terms gets a zero point only."""
@@ -24,8 +27,31 @@ MAX_POINTS = 30_000_000
 """Over very many frames the sample shrinks to this, though not below MIN_SAMPLE stars, to bound memory."""
 
 MIN_SAMPLE = 200
+"""The fewest stars to which MAX_POINTS shrinks the sample. A choice of precise frames against memory."""
+
 BASIS_PRIOR_SIGMA = 5.0
+"""The width of the prior on a frame's basis values.
+
+They have unit scatter, so it binds only where the frame's stars hardly fix them.
+"""
+
 MAX_LEVERAGE = 0.12
+"""The most of a frame's terms that one star may settle, where the field has stars enough.
+
+A choice: a lower limit protects a bright star's transits, and wastes its precision.
+"""
+
+MIN_OVER_AVERAGE = 1.5
+"""The lowest limit on leverage, in units of the average star's, since not all can be below the average."""
+
+MAX_OVER_AVERAGE = 5
+"""The highest limit in the same units, which binds in a large field. A choice, like MAX_LEVERAGE."""
+
+LEVERAGE_STEPS = 8
+"""Rounds of limiting, since lowering one star's leverage raises the others'.
+
+More come closer to the limit.
+"""
 
 
 @dataclass(frozen=True)
@@ -39,6 +65,7 @@ class Ensemble:
 
     @cached_property
     def by_frame(self) -> tuple[F32, F32]:
+        """The magnitudes and their errors as [frame, star]."""
         return np.ascontiguousarray(self.mag.T), np.ascontiguousarray(self.mag_err.T)
 
 
@@ -70,7 +97,7 @@ def sample(data: FieldData, size: int) -> Ensemble:
 
 
 def as_columns(rows: Rows, trust: F64 | None = None) -> Columns:
-    """Solved stars as the fixed side for solving frames, or solved frames for solving stars."""
+    """Turn solved stars into the fixed side for solving frames, or solved frames into that for stars."""
     design = np.array(rows.terms.T, order="C")
     design[0] = 1
     trust = np.ones(len(rows.variance)) if trust is None else trust
@@ -78,6 +105,7 @@ def as_columns(rows: Rows, trust: F64 | None = None) -> Columns:
 
 
 def start_frames(ensemble: Ensemble, stars: Rows, steering: F64) -> Rows:
+    """A first estimate of each frame's zero point and variance, from medians over the steering stars."""
     terms = np.zeros((ensemble.mag.shape[1], stars.terms.shape[1]))
     frames = regression.start(*ensemble.by_frame, as_columns(stars, steering), terms)
     frames.sums[:, POINTS] = np.isfinite(ensemble.mag[steering > 0]).sum(axis=0)
@@ -87,7 +115,7 @@ def start_frames(ensemble: Ensemble, stars: Rows, steering: F64) -> Rows:
 def improve_frames(
     ensemble: Ensemble, stars: Rows, steering: F64, frames: Rows, earlier_zero_points: F64
 ) -> Rows:
-    """One step for each frame's zero point, basis values and variance."""
+    """The frames after one more step of the fit of their zero points, basis values and variances."""
     size = frames.terms.shape[1]
     ridge = np.full(frames.terms.shape, BASIS_PRIOR_SIGMA**-2)
     ridge[frames.points < MIN_STARS_PER_TERM * size] = 1e30
@@ -118,9 +146,9 @@ def limit_leverage(stars: Rows, steering: F64) -> F64:
         return steering
     voters = stars[voting]
     average = voters.terms.shape[1] * voters.points.max() / voters.points.sum()
-    limit = max(min(5 * average, MAX_LEVERAGE), 1.5 * average)
+    limit = max(min(MAX_OVER_AVERAGE * average, MAX_LEVERAGE), MIN_OVER_AVERAGE * average)
     say = np.ones(voting.sum())
-    for _ in range(8):
+    for _ in range(LEVERAGE_STEPS):
         say = limit / np.maximum(_pull(voters, say), limit)
     limited = np.zeros_like(steering)
     limited[voting] = say

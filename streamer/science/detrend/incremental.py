@@ -14,12 +14,31 @@ from streamer.science.detrend.regression import Columns, Rows
 from streamer.settings.detrend import DetrendSettings
 
 FRAME_STEPS = 3
+"""Steps of the new frames' fit with the stars held fixed. A choice: more converge further and cost more."""
+
 JOINT_STEPS = 3
+"""Further steps in which the ensemble's stars move too. A choice, with the same trade."""
+
 STAR_STEPS = 2
+"""Steps of every star's fit once the new frames are solved.
+
+`test_a_season_fed_night_by_night_matches_the_batch_fit` holds the three counts to the full fit.
+"""
 
 NEW_PATTERN_FACTOR = 4.0
+"""How many times the usual strength a night's leftover pattern must have to bring a full fit.
+
+A choice: a lower factor removes a new systematic sooner, and costs more full fits.
+"""
+
 MIN_NEW_PATTERN = 0.5
-"""A night's leftover pattern is new when it has this strength, and so many times the usual one."""
+"""The least `Pattern.strength` that brings a full fit. A choice, with the same trade."""
+
+STARS_PER_STEERING_STAR = 2
+"""A night needs one steering star for so many of its stars, counted up to COVER_STARS, or a full fit.
+
+A choice: a higher number saves full fits, and solves frames from fewer stars.
+"""
 
 
 def advance(model: Model | None, data: FieldData, settings: DetrendSettings, refit: bool = False) -> Model:
@@ -47,7 +66,7 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
     mag, mag_err = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     seen = np.isfinite(mag).any(axis=1)
     members = np.flatnonzero(seen & (model.steering > 0))
-    if len(members) < min(seen.sum(), COVER_STARS) / 2:
+    if len(members) < min(seen.sum(), COVER_STARS) / STARS_PER_STEERING_STAR:
         return _refit(model, data, settings, "new_stars")
 
     frames, pattern = _solve_frames(model, Ensemble(members, mag[members], mag_err[members]))

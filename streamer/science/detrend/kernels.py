@@ -7,9 +7,14 @@ from streamer.jit import compiled
 from streamer.science.detrend.median import median
 
 OUTLIER_SIGMA = 3.5
-"""Beyond this a point's weight falls as the fourth power of its distance."""
+"""Beyond this a point's weight falls as the fourth power of its distance.
+
+Gaussian noise puts 1 point in 2,000 there. A lower limit resists outliers better, and biases variances low.
+"""
 
 SIGMA_PER_MAD = 1.4826
+"""A Gaussian's standard deviation over its median absolute deviation: 1 / Φ⁻¹(3/4)."""
+
 START_SAMPLE = 96
 """Points that suffice for a starting median."""
 
@@ -21,7 +26,7 @@ EXCESS, INFORMATION, CHI2, POINTS = -4, -3, -2, -1
 def _subtract(
     mag: F32, mag_err: F32, offset: F64, extra: F64, design: F64, terms: F64, residual: F64, variance: F64
 ) -> None:
-    """One row's residuals and their variances without the row's own; 0 and -1 where a point is unusable."""
+    """Fill one row's residuals, and their variances without the row's own; 0 and -1 at unusable points."""
     for i in range(len(mag)):
         residual[i] = mag[i] - offset[i]
     for k in range(len(terms)):
@@ -37,6 +42,7 @@ def _subtract(
 
 @compiled
 def _belief(chi2: float) -> float:
+    """The factor on the weight of a point with this χ²: 1 within OUTLIER_SIGMA, and falling beyond it."""
     ratio = OUTLIER_SIGMA**2 / max(chi2, OUTLIER_SIGMA**2)
     return ratio * ratio
 
@@ -95,7 +101,10 @@ def accumulate(
 
 @compiled
 def newton_step(sums: F64, gradient: F64, terms: F64, past_sums: F64, past_terms: F64, ridge: F64) -> F64:
-    """A Newton step for each row. Gaussian elimination needs no pivots on a positive definite matrix."""
+    """Each row's terms after one Newton step.
+
+    Gaussian elimination needs no pivots on a positive definite matrix.
+    """
     count, size = terms.shape
     solved, matrix, step = terms.copy(), np.empty((size, size)), np.empty(size)
     for row in range(count):
@@ -128,6 +137,7 @@ def newton_step(sums: F64, gradient: F64, terms: F64, past_sums: F64, past_terms
 def medians(
     mag: F32, mag_err: F32, offset: F64, extra: F64, trust: F64, design: F64, terms: F64, own: F64
 ) -> None:
+    """Set each row's level and own variance, in place, from medians over an even sample of its points."""
     length = design.shape[1]
     residual, variance, usable = np.empty(length), np.empty(length), np.empty(length + 1, np.int64)
     sample = np.empty(START_SAMPLE)
@@ -155,6 +165,7 @@ def medians(
 def standardise(
     mag: F32, mag_err: F32, offset: F64, extra: F64, design: F64, terms: F64, own: F64, fade: bool, out: F32
 ) -> None:
+    """Fill `out` with the residuals in units of their errors. With `fade`, outliers fall towards 0."""
     length = design.shape[1]
     residual, variance = np.empty(length), np.empty(length)
     for row in range(len(mag)):

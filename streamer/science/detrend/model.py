@@ -38,15 +38,17 @@ class Model:
 
     @property
     def frames(self) -> int:
+        """How many frames the model covers."""
         return len(self.zero_point)
 
     @property
     def components(self) -> int:
+        """How many SysRem components the model has."""
         return len(self.basis)
 
     @property
     def coefficients(self) -> F64:
-        """[star, component]."""
+        """Each star's coefficient of each component, [star, component]."""
         return self.stars.terms[:, 1:]
 
     @property
@@ -56,7 +58,7 @@ class Model:
 
     @property
     def usual_variance(self) -> float:
-        """That of a typical point of the median star; infinite without any."""
+        """The variance of a typical point of the median star; infinite when no star has points."""
         seen = self.stars.sums[:, 0] > 0
         return float(np.median(self.stars.points[seen] / self.stars.sums[seen, 0])) if seen.any() else np.inf
 
@@ -83,7 +85,7 @@ class Model:
         return Columns(self.zero_point, self.frame_variance, ones, np.vstack([ones, self.basis]))
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """Everything, as float64 arrays of one or two dimensions."""
+        """The whole model as named float64 arrays of one or two dimensions, for the store."""
         reason = REFIT_REASONS.index(self.refit_reason)
         return {
             "zero_point": self.zero_point,
@@ -99,6 +101,7 @@ class Model:
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> "Model":
+        """The model that `to_arrays` gave these arrays for."""
         own = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
         refit_frames, usual_pattern, reason = own["refit"]
         return Model(

@@ -8,14 +8,47 @@ from streamer.arrays import F32, F64, I64, Mask
 from streamer.science.detrend.ensemble import MIN_STARS_FOR_ZERO_POINT
 
 MIN_SHARING_STARS = 10
+"""A pattern on more stars than this is a systematic, and not a blend of one variable star.
+
+A choice: a higher count keeps larger blends out of the components, and leaves in more local systematics.
+"""
+
 MIN_SHARING_FRACTION = 0.3
-"""A pattern on fewer stars than both of these is taken for a blend of one variable star."""
+"""The share of the stars that takes the place of MIN_SHARING_STARS in a small field."""
 
 MIN_OVER_CHANCE = 1.3
+"""How many times stronger than white noise's strongest a pattern must be.
+
+A choice: a lower factor removes weaker systematics, and fits noise.
+`test_sysrem_removes_as_many_components_as_there_are` holds it.
+"""
+
 POWER_ITERATIONS = 16
+"""Steps towards the first principal component. A choice: more separate patterns of like strength."""
 
 ECLIPSE_SIGMA = 2.5
+"""Three points in a row beyond this, on one side, suggest an eclipse.
+
+Gaussian noise gives such a run at 1 point in 2 million.
+"""
+
 MIN_ECLIPSE_SHARE = 0.005
+"""The share of an eclipsing star's points that start such runs, beyond what ECLIPSE_OVER_MEDIAN allows.
+
+A choice: a lower share protects rarer eclipses, and takes more good stars out of the comparison.
+"""
+
+ECLIPSE_OVER_MEDIAN = 2
+"""How many times the median star's share is put down to the field's red noise. A choice, as above."""
+
+OWNER_SHARE = 0.25
+"""A star belongs to a blend when the pattern explains this much of what it does in the foremost star.
+
+That is half the amplitude, in units of each star's scatter. A lower share takes in more bystanders.
+"""
+
+MAX_SPARED_SHARE = 0.45
+"""The largest share of an ensemble that may lose its say: under half, so that a majority always steers."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +65,7 @@ class Pattern:
 
     @property
     def significant(self) -> bool:
+        """Whether the pattern is clearly stronger than white noise would give."""
         return bool(self.explained.sum() > MIN_OVER_CHANCE * self.chance)
 
     @property
@@ -42,7 +76,8 @@ class Pattern:
 
     @property
     def owners(self) -> Mask:
-        return np.asarray(self.explained > 0.25 * self.explained.max())
+        """The stars that show the pattern most strongly: in a blend, its members."""
+        return np.asarray(self.explained > OWNER_SHARE * self.explained.max())
 
     @property
     def strength(self) -> float:
@@ -83,9 +118,9 @@ def eclipsing(standardised: F32) -> I64:
     runs = np.count_nonzero(np.abs(side[:, 2:] + side[:, 1:-1] + side[:, :-2]) == 3, axis=1)
     share = runs / np.maximum(np.count_nonzero(standardised, axis=1), 1)
     worst = np.argsort(-share, kind="stable")[: min(MIN_SHARING_STARS, can_spare(len(share)))]
-    return np.asarray(worst[share[worst] > MIN_ECLIPSE_SHARE + 2 * np.median(share)])
+    return np.asarray(worst[share[worst] > MIN_ECLIPSE_SHARE + ECLIPSE_OVER_MEDIAN * np.median(share)])
 
 
 def can_spare(stars: int) -> int:
     """How many of an ensemble's stars may lose their say."""
-    return max(min(int(0.45 * stars), stars - MIN_STARS_FOR_ZERO_POINT), 0)
+    return max(min(int(MAX_SPARED_SHARE * stars), stars - MIN_STARS_FOR_ZERO_POINT), 0)

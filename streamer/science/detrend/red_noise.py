@@ -7,8 +7,23 @@ from streamer.jit import compiled
 from streamer.science.detrend.residuals import RedNoise
 
 BOXCAR_DAYS = 2.5 / 24
+"""A typical transit's duration: the 2.5-hour boxcar of Collier Cameron et al. (2006)."""
+
 MIN_BOXCAR_POINTS = 1.5
-"""With fewer points in the average boxcar, the index is not measured."""
+"""With fewer points in the average boxcar, the index is not measured: it divides by their logarithm."""
+
+COMPLETE_SPAN = 0.75
+"""A boxcar is complete when its points span this part of it.
+
+The paper uses complete intervals only. The part is a choice: a higher one rejects slow cadences, and a lower
+one admits the ends of nights.
+"""
+
+MIN_COMPLETE_SHARE = 0.2
+"""With a smaller share of complete boxcars, all are used. A choice of enough boxcars against equal ones."""
+
+MIN_BOXCARS = 3
+"""A light curve must have points for this many separate boxcars. Fewer would understate their scatter."""
 
 
 def measure(bjd_tdb: F64, mag: F32, weight: F32) -> RedNoise:
@@ -21,15 +36,20 @@ def measure(bjd_tdb: F64, mag: F32, weight: F32) -> RedNoise:
 
 
 def boxcars(bjd_tdb: F64) -> tuple[I64, I64]:
-    """Where each complete boxcar starts and stops; every boxcar, if few nights are long enough."""
+    """The start and stop indices of each complete boxcar; of every boxcar, if few nights are long enough."""
     starts = np.arange(len(bjd_tdb))
     stops = np.searchsorted(bjd_tdb, bjd_tdb + BOXCAR_DAYS)
-    complete = bjd_tdb[stops - 1] - bjd_tdb >= 0.75 * BOXCAR_DAYS
-    return (starts[complete], stops[complete]) if complete.sum() >= 0.2 * len(starts) else (starts, stops)
+    complete = bjd_tdb[stops - 1] - bjd_tdb >= COMPLETE_SPAN * BOXCAR_DAYS
+    return (
+        (starts[complete], stops[complete])
+        if complete.sum() >= MIN_COMPLETE_SHARE * len(starts)
+        else (starts, stops)
+    )
 
 
 @compiled
 def _scatter(mag: F32, weight: F32, starts: I64, stops: I64) -> tuple[F64, F64, F64]:
+    """Each star's rms, the rms of its boxcar means, and the mean number of points in a boxcar."""
     stars, frames = mag.shape
     rms, boxcar_rms, length = np.full(stars, np.nan), np.full(stars, np.nan), np.zeros(stars)
     running = np.zeros((frames + 1, 3))
@@ -61,6 +81,6 @@ def _scatter(mag: F32, weight: F32, starts: I64, stops: I64) -> tuple[F64, F64, 
                 points += running[stop, 2] - running[start, 2]
                 filled += 1
         # Boxcars that overlap the whole light curve all have its mean, and no scatter to speak of.
-        if filled > 0 and running[frames, 2] >= 3 * points / filled:
+        if filled > 0 and running[frames, 2] >= MIN_BOXCARS * points / filled:
             boxcar_rms[star], length[star] = np.sqrt(squares / total), points / filled
     return rms, boxcar_rms, length

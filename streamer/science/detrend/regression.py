@@ -41,12 +41,14 @@ class Rows:
 
     @staticmethod
     def blank(count: int, terms: int) -> "Rows":
+        """Rows that have seen no points, with every term and sum at zero."""
         return Rows(
             np.zeros((count, terms)), np.zeros(count), np.zeros((count, terms * (terms + 1) // 2 + 4))
         )
 
     @staticmethod
     def join(parts: list["Rows"]) -> "Rows":
+        """The rows of all the parts, in order."""
         return Rows(
             np.concatenate([part.terms for part in parts]),
             np.concatenate([part.variance for part in parts]),
@@ -58,6 +60,7 @@ class Rows:
 
     @property
     def points(self) -> F64:
+        """How many points have weight in each row's fit."""
         return self.sums[:, POINTS]
 
     def normal(self) -> F64:
@@ -69,7 +72,10 @@ class Rows:
 
 
 def start(mag: F32, mag_err: F32, columns: Columns, terms: F64) -> Rows:
-    """Levels and variances from medians, which outliers cannot move; the other terms are kept."""
+    """A first solution, with levels and variances from medians, which outliers cannot move.
+
+    The other terms are kept.
+    """
     rows = Rows.blank(*terms.shape)
     rows.terms[:] = terms
     kernels.medians(
@@ -88,7 +94,7 @@ def start(mag: F32, mag_err: F32, columns: Columns, terms: F64) -> Rows:
 def improve(
     mag: F32, mag_err: F32, columns: Columns, rows: Rows, ridge: F64, past: Rows | None = None
 ) -> Rows:
-    """One step towards each row's best terms and maximum-likelihood variance.
+    """The rows after one step towards their best terms and maximum-likelihood variances.
 
     `ridge` is the inverse variance of a prior that draws each term to zero, by term or by [row, term].
     `past` is the solution for earlier columns, whose sums stand in for their points.
@@ -118,7 +124,7 @@ def improve(
 
 
 def solve(mag: F32, mag_err: F32, columns: Columns, terms: F64, ridge: F64, steps: int) -> Rows:
-    """Start from medians about the given terms, and take some steps."""
+    """Fit each row: start from medians about the given terms, then take `steps` steps of `improve`."""
     rows = start(mag, mag_err, columns, terms)
     for _ in range(steps):
         rows = improve(mag, mag_err, columns, rows, ridge)

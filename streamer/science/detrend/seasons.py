@@ -5,13 +5,21 @@ import numpy as np
 from streamer.arrays import F64
 
 GAP_DAYS = 60.0
+"""A longer gap starts a new season.
+
+A choice: longer than a spell of bad weather or bright Moon, and shorter than the months that a field spends
+behind the Sun.
+"""
+
 MIN_POINTS = 50
+"""The fewest points of a season with its own level. With fewer, its scatter could be misjudged."""
+
 MIN_DAYS = 3.0
-"""A season with fewer points or days could be mostly eclipse, or have its scatter misjudged."""
+"""The shortest season with its own level. A shorter one could be mostly eclipse."""
 
 
 def starts(bjd_tdb: F64) -> list[int]:
-    """Where each season but the first starts. A short season stays with its neighbour."""
+    """The index at which each season but the first starts. A short season stays with its neighbour."""
 
     def long_enough(times: F64) -> bool:
         return len(times) >= MIN_POINTS and times[-1] - times[0] >= MIN_DAYS
@@ -25,7 +33,7 @@ def starts(bjd_tdb: F64) -> list[int]:
 
 
 def indicators(bjd_tdb: F64) -> F64:
-    """[season after the first, frame]: 1 on that season's frames and 0 on the rest."""
+    """A regressor for each season after the first, [season, frame]: 1 on its frames and 0 on the rest."""
     later = starts(bjd_tdb)
     season = np.searchsorted(later, np.arange(len(bjd_tdb)), side="right")
     return np.asarray(season == np.arange(1, len(later) + 1)[:, None], np.float64)

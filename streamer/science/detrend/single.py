@@ -12,12 +12,40 @@ from streamer.science.detrend.subtract import summarise
 from streamer.settings.detrend import DetrendSettings
 
 SIDEREAL_DAY = 0.99726957
+"""The Earth's period of rotation against the stars, in days: 23 h 56 min 4.09 s."""
+
 NIGHT_GAP_DAYS = 0.3
+"""A longer gap starts a new night. A choice: longer than most breaks for cloud, and shorter than daytime."""
+
 MIN_ERROR_SCALE_POINTS = 50
+"""The fewest pairs of neighbours from which errors are scaled. Their median is then good to about 20%."""
+
+STEP_PER_ROUNDING_ERROR = 6**0.5
+"""Rounding to a step q has an error of q / √12, and a difference of two points has √2 times that."""
+
 MIN_RAMP_POINTS = 200
+"""The fewest points from which a ramp is fitted. A choice: with fewer, it would fit more of the noise."""
+
 MIN_RAMP_NIGHTS = 12
+"""The fewest nights from which a ramp is fitted, which leaves about four in each third that checks it."""
+
+HELD_OUT_CYCLES = (2, 3)
+"""Every second and every third night are held out in turn to check a ramp.
+
+`test_a_planet_of_a_whole_number_of_days_is_not_taken_for_a_ramp` holds them.
+"""
+
 RAMP_WINDOW_DAYS = 0.08
+"""The filter's window for the ramp, about 2 hours. A choice: a shorter one follows more shape, and noise."""
+
+MIN_DAYTIME_PHASE = 0.1
+"""Data are from the ground when this part of the sidereal day is never observed.
+
+A choice: above the gaps in continuous data, and below the hours that a field spends under the horizon.
+"""
+
 LEVEL_STEPS = 5
+"""Steps of the fit of a level and a variance. A choice: more converge further and cost more."""
 
 
 def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
@@ -86,7 +114,10 @@ def _error_scale(time: F64, mag: F64, mag_err: F64) -> float:
     if not steps.any():
         return 1.0
     # Where magnitudes are so coarsely rounded that most steps are zero, the rounding is the error.
-    return SIGMA_PER_MAD * float(np.median(steps)) or float(np.median(steps[steps > 0])) / 6**0.5
+    return (
+        SIGMA_PER_MAD * float(np.median(steps))
+        or float(np.median(steps[steps > 0])) / STEP_PER_ROUNDING_ERROR
+    )
 
 
 def _sidereal_ramp(time: F64, mag: F64, weight: F64) -> F64:
@@ -99,13 +130,13 @@ def _sidereal_ramp(time: F64, mag: F64, weight: F64) -> F64:
     phases = np.sort(time / SIDEREAL_DAY % 1)
     gaps = np.diff(phases, append=phases[0] + 1)
     day, phase = np.divmod(time / SIDEREAL_DAY - phases[gaps.argmax()] - gaps.max() / 2, 1)
-    from_the_ground = gaps.max() > 0.1
+    from_the_ground = gaps.max() > MIN_DAYTIME_PHASE
     if not from_the_ground or len(np.unique(day)) < MIN_RAMP_NIGHTS or len(time) < MIN_RAMP_POINTS:
         return none
     order = np.argsort(phase, kind="stable")
     day, phase, mag, weight = day[order], phase[order], mag[order], weight[order]
     limit = OUTLIER_SIGMA * SIGMA_PER_MAD * np.median(np.abs(mag))
-    for held_out in (day % cycle == rest for cycle in (2, 3) for rest in range(cycle)):
+    for held_out in (day % cycle == rest for cycle in HELD_OUT_CYCLES for rest in range(cycle)):
         predicted = (mag - variability.filter_star(phase, mag, weight, RAMP_WINDOW_DAYS, held_out))[held_out]
         seen = np.clip(mag[held_out] - predicted, -limit, limit) + predicted
         # At half the predicted amplitude, removing the shape would do these nights as much harm as good.

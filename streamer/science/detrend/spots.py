@@ -14,25 +14,53 @@ from streamer.science.detrend.red_noise import BOXCAR_DAYS
 from streamer.settings.detrend import DetrendSettings
 
 WINDOW_DAYS = 1.5
+"""The filter's window for spotted stars.
+
+A choice: a shorter one follows faster spots, and takes more of a transit that fills a night.
+`benchmarks.spots` measures what the filter gains and loses.
+"""
+
 SLOW_PER_DAY = variability.CUTOFF_CYCLES_PER_WINDOW / WINDOW_DAYS
+"""The frequency at which the filter removes about half of a sinusoid: one cycle in 2.5 days."""
+
 FASTEST_PER_DAY = 4.5
+"""The highest frequency tried, just under the Nyquist frequency of 2.5-hour means, 4.8 a day."""
+
 SPECTRUM_DAYS = 150.0
+"""The longest stretch whose spectrum is taken, about a season. A longer one needs more frequencies."""
+
+SPECTRUM_OVERSAMPLING = 5
+"""Frequencies to the width of a peak. A choice: more find its top more exactly, and cost more."""
 
 LEAST_SCATTER_MAG = 0.003
+"""The least scatter of a spotted star's 2.5-hour means.
+
+A choice: weaker spots hardly hide a transit of 1%.
+"""
+
 LEAST_SIGMA = 1.5
+"""The same in units of the means' errors. A choice: a lower limit tries the filter on more quiet stars."""
+
 MOST_LEFT = 0.4
-"""Of the scatter between means over a transit's length. The filter leaves about 0.7 of white noise."""
+"""The most that the filter may leave of the scatter of those means. It leaves about 0.7 of white noise."""
 
 MOST_LEFT_WITH_ECLIPSES = 0.85
-"""Eclipses that outweigh the spots are found without the filter, which would only bend them."""
+"""The same for their rms, which counts eclipses in.
+
+Eclipses that outweigh the spots are found without the filter, which would only bend them.
+"""
 
 LEAST_MEANS = 10
+"""The fewest means from which a star's scatter is judged. Fewer give too rough a median."""
 
 _IN_MAG, _IN_ERRORS, _WITH_ECLIPSES = range(3)
 
 
 def spotted(bjd_tdb: F64, mag: F32, weight: F32, settings: DetrendSettings) -> tuple[I64, F32]:
-    """The rows of [star, frame] residuals to filter, and their trends. None if a setting has decided."""
+    """The rows of [star, frame] residuals that are spotted stars, and their trends.
+
+    There are none if the window is set, or the data are continuous: then every star is treated alike.
+    """
     if settings.variability_window_days is not None or variability.window_for(bjd_tdb, settings):
         return np.zeros(0, np.int64), mag[:0]
     edges = np.flatnonzero(np.diff(bjd_tdb // BOXCAR_DAYS, prepend=-np.inf, append=np.inf))
@@ -58,7 +86,7 @@ def _is_slow(bjd_tdb: F64, edges: I64, mag: F32, weight: F32) -> Mask:
     season = slice(first, stops[first])
     total, moment = (np.add.reduceat(part, edges[:-1], axis=1)[:, season] for part in (weight, weight * mag))
     pull = moment - total * (moment.sum(axis=1) / np.maximum(total.sum(axis=1), 1e-30))[:, None]
-    per_day = np.arange(0, FASTEST_PER_DAY, 1 / (5 * max(np.ptp(times[season]), 1.0)))
+    per_day = np.arange(0, FASTEST_PER_DAY, 1 / (SPECTRUM_OVERSAMPLING * max(np.ptp(times[season]), 1.0)))
     angle = (2 * np.pi * np.outer(times[season] - times[first], per_day)).astype(np.float32)
     power = (pull @ np.cos(angle)) ** 2 + (pull @ np.sin(angle)) ** 2
     return np.asarray(per_day[power.argmax(axis=1)] < SLOW_PER_DAY)
@@ -66,7 +94,11 @@ def _is_slow(bjd_tdb: F64, edges: I64, mag: F32, weight: F32) -> Mask:
 
 @compiled
 def _scatter_of_means(edges: I64, mag: F32, weight: F32) -> F64:
-    """[star, kind]: from medians, which eclipses hardly move, in magnitudes and in errors; then the rms."""
+    """Three measures of the scatter of each star's means between the edges, [star, kind].
+
+    The first two come from medians, which eclipses hardly move, in magnitudes and in errors. The third is the
+    rms in errors.
+    """
     scatter = np.zeros((len(mag), 3))
     means, roots, work = np.empty(len(edges)), np.empty(len(edges)), np.empty(len(edges))
     for star in range(len(mag)):

@@ -9,7 +9,10 @@ from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
 
 HOPELESS_FRAME = 100.0
-"""A point is dropped when its frame's variance is this many times the star's usual variance."""
+"""A point is dropped when its frame's variance is this many times the star's usual variance.
+
+It would have under 1% of the usual weight, so little is lost.
+"""
 
 
 def subtract(
@@ -67,6 +70,7 @@ def _fill(
     residual: F32,
     weight: F32,
 ) -> None:
+    """Fill `coarse`, `residual` and `weight` for `subtract`."""
     size, length = design.shape
     systematic = np.empty(length)
     for star in range(len(mag)):

@@ -9,19 +9,47 @@ from streamer.science.detrend.median import median
 from streamer.settings.detrend import DetrendSettings
 
 CONTINUOUS_WINDOW_DAYS = 1.0
+"""The default window for continuous data.
+
+A choice: it spares transits of up to about 6 hours, and a shorter one would follow faster variability.
+"""
+
 CONTINUOUS_DAYS = 1.5
+"""The shortest stretch that counts as continuous. It is over a day, so no single night can reach it."""
+
 DAYTIME_DAYS = 0.15
 """Data are continuous when most points lie in stretches of CONTINUOUS_DAYS with no gap as long as this."""
 
 KNOTS_PER_WINDOW = 4
+"""The spline's knots in a window: enough that the penalty sets the cutoff, and not their spacing."""
+
 CUTOFF_CYCLES_PER_WINDOW = 0.6
-"""About half of a sinusoid of this frequency is removed; beyond it, the share falls as the sixth power."""
+"""About half of a sinusoid of this frequency is removed; beyond it, the share falls as the sixth power.
+
+`test_the_window_sets_which_periods_go` holds it.
+"""
 
 BIWEIGHT_SIGMA = 4.0
+"""Where Tukey's biweight reaches zero.
+
+A choice: a lower limit spares shallower transits, and wastes points.
+"""
+
+WEIGHT_FLOOR = 1e-3
+"""The scale of the weight that a rejected point keeps.
+
+A choice: a higher floor lets transits pull the spline, and a lower one lets it stray where every point is
+rejected.
+"""
+
 DIP_WINDOWS = 1 / 12
 """Residuals are also judged as means over this part of the window, where a shallow transit stands out."""
 
 STEPS = 5
+"""Rounds of weighing the points and fitting the spline. A choice: more converge further and cost more."""
+
+MEDIANS_PER_WINDOW = 8
+"""How often the running median is taken afresh. A choice: more make it smoother, and cost more."""
 
 
 def window_for(bjd_tdb: F64, settings: DetrendSettings) -> float:
@@ -41,7 +69,7 @@ def window_for(bjd_tdb: F64, settings: DetrendSettings) -> float:
 def filter_star(
     bjd_tdb: F64, mag: F32 | F64, weight: F32 | F64, window_days: float, masked: Mask | None = None
 ) -> F64:
-    """One star less its slow trend; 0 where the weight is 0. A window of 0 removes nothing.
+    """One star's magnitudes less their slow trend; 0 where the weight is 0. A window of 0 removes nothing.
 
     The trend ignores the `masked` points and passes smoothly under them, so masking a known transit
     restores its full depth, even in a light curve that has been filtered before.
@@ -138,6 +166,7 @@ def _smooth(x: F64, w: F64, first: I64, values: F64, joined: Mask) -> F64:
 def _robust_trend(
     bjd_tdb: F64, x: F64, w: F64, window_days: float, first: I64, values: F64, joined: Mask
 ) -> F64:
+    """One star's spline trend, started from a running median and refitted with outliers weighed down."""
     good = np.flatnonzero(w > 0)
     if len(good) == 0:
         return np.zeros(len(x))
@@ -173,12 +202,13 @@ def _believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
     for i in range(count):
         square = max(abs(sigmas[i]) / point_scale, abs(means[i]) / mean_scale) ** 2
         # Tukey's biweight, with a floor that keeps the spline near the data where it believes none of them.
-        believed[i] = weight[i] * max(max(1 - square, 0.0) ** 2, 1e-3 / (1 + square))
+        believed[i] = weight[i] * max(max(1 - square, 0.0) ** 2, WEIGHT_FLOOR / (1 + square))
     return believed
 
 
 @compiled
 def _scale(deviation: F64) -> float:
+    """The deviation at which the biweight reaches zero, from the median absolute deviation."""
     sizes = np.empty(len(deviation))
     for i in range(len(sizes)):
         sizes[i] = abs(deviation[i])
@@ -187,13 +217,13 @@ def _scale(deviation: F64) -> float:
 
 @compiled
 def running_median(time: F64, x: F64, window_days: float) -> F64:
-    """Medians over the window, each used for a stretch of an eighth of it."""
+    """The running median of `x` over the window. Each median serves a stretch of an eighth of the window."""
     count = len(x)
     medians, inside = np.empty(count), np.empty(count)
     start = low = high = 0
     while start < count:
         stop = start + 1
-        while stop < count and time[stop] < time[start] + window_days / 8:
+        while stop < count and time[stop] < time[start] + window_days / MEDIANS_PER_WINDOW:
             stop += 1
         middle = (time[start] + time[stop - 1]) / 2
         while time[low] < middle - window_days / 2:
