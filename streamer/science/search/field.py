@@ -16,6 +16,7 @@ from streamer.science.search.tables import TOTAL, delta_chi2_unit, in_time_order
 from streamer.science.search.timeline import arrange
 
 _LOCATED_AT_ONCE = 128
+"""Peaks that are folded again in one batch. It bounds memory, and changes no result."""
 
 
 def search(
@@ -57,6 +58,7 @@ class _Search:
         self.units = np.zeros((len(mag), 2))
 
     def scan(self, piece: Piece, block: int) -> None:
+        """Search one block of stars over one piece of the fold, and merge its peaks into the block's best."""
         own, offset, shared = piece
         stars, box_bins = slice(block * LANES, (block + 1) * LANES), self.grid.box_bins
         mag, weight = self.mag[stars], self.weight[stars]
@@ -76,7 +78,10 @@ class _Search:
             self._locate(block, table)
 
     def _locate(self, block: int, table: I32) -> None:
-        """Fold again at the few peaks: cheaper than tracking the best box at every period."""
+        """Find the box of each of a block's peaks.
+
+        Folding again at the few peaks is cheaper than tracking the best box at every period.
+        """
         peaks = np.argwhere((self.best[block] > 0) & self.is_wanted)
         for start in range(0, len(peaks), _LOCATED_AT_ONCE):
             kind, rank, lane = peaks[start : start + _LOCATED_AT_ONCE].T
@@ -85,12 +90,14 @@ class _Search:
             self.boxes[block, kind, rank, lane] = boxes[np.arange(len(lane)), kind]
 
     def result(self) -> SearchResult:
+        """Every star's peaks, and the mean and spread of its periodogram, once all pieces are scanned."""
         mean, mean_square = self._by_star(self.moments).T / len(self.grid.bins)
         unit = np.sqrt(delta_chi2_unit(self.units))
         spread = np.sqrt(np.maximum(mean_square - mean**2, 0))
         return SearchResult(self._peaks(0), self._peaks(1), mean * unit, spread * unit)
 
     def _peaks(self, kind: int) -> Peaks:
+        """The dimmings (`kind` 0) or brightenings (1), converted from the kernel's counts and bins."""
         own = np.s_[:, kind, : self.wanted[kind]]
         power, trial = self._by_star(self.best[own]), self._by_star(self.trial[own]).astype(np.int64)
         first_bin, length, r, s = (self._by_star(part) for part in np.moveaxis(self.boxes[own], -1, 0))
@@ -106,6 +113,6 @@ class _Search:
         )
 
     def _by_star(self, values: np.ndarray) -> F64:
-        """[block, column, lane] as [star, column]."""
+        """The values rearranged from [block, column, lane] to [star, column]."""
         blocks, columns, _ = values.shape
         return values.swapaxes(1, 2).reshape(blocks * LANES, columns)[: len(self.mag)].astype(np.float64)

@@ -63,6 +63,7 @@ def pieces(timeline: Timeline, grid: Grid, numbers: int, at_least: int = 1) -> I
 
 
 def fold(timeline: Timeline, grid: Grid, trials: slice | I64) -> Fold:
+    """Fold the frames at these trial periods: find where phase edges cut each run, and where it ends."""
     bins = grid.bins[trials]
     bin_ticks = to_ticks(grid.period_days[trials] / bins)
     cuts = np.empty((most_cuts(timeline, bin_ticks).sum(), 2), np.int32)
@@ -73,6 +74,7 @@ def fold(timeline: Timeline, grid: Grid, trials: slice | I64) -> Fold:
 
 
 def in_phase_order(folded: Fold) -> Schedule:
+    """The fold sorted by phase edge, as `kernel.scan_field` reads it."""
     most = (folded.cut_start[-1] + folded.ends.size) // GROUP + 2 * folded.bins.sum()
     steps, step_start = np.empty((most, STEP), np.int32), np.zeros_like(folded.cut_start)
     _sort(*folded, steps, step_start)
@@ -92,6 +94,7 @@ def _fold(
     cut_start: I64,
     ends: I32,
 ) -> None:
+    """Fill `cuts`, `cut_start` and `ends` of a `Fold`."""
     n = _index(0)
     for trial in range(len(bins)):
         width, count = bin_ticks[trial], bins[trial]
@@ -118,7 +121,10 @@ def _fold(
 def _sort(
     bins: I64, cuts: I32, cut_start: I64, last_rows: I64, end_bins: I32, steps: I32, step_start: I64
 ) -> None:
-    """A counting sort of each trial's ends and cuts. A run that ends in the last bin lies before no edge."""
+    """Fill the steps of a `Schedule` by a counting sort of each trial's ends and cuts.
+
+    A run that ends in the last bin lies before no edge.
+    """
     zero_row = (last_rows[-1] + 1) * ROW
     place = np.empty((bins.max() + 1, 2), np.uint64)  # [edge, (ends, cuts)]: a count, and then the next slot
     step = _index(0)

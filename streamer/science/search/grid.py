@@ -11,11 +11,25 @@ from streamer.errors import InputError
 from streamer.settings.search import SearchSettings
 
 MAX_PERIODS = 2_000_000
+"""The most trial periods in a grid. A choice: it bounds the memory of the grid and of a periodogram."""
+
 MAX_BASELINE_DAYS = 100_000
+"""The longest span of times, 274 years. More means mixed units or zero points, since no survey is so old."""
+
 MAX_FOLD_STEPS = 30_000_000_000
 """Trial periods times the phase bins visited at each: a minute or two for one star."""
 
-_SOLAR_RADII_AT_ONE_DAY = 4.2083  # the size of a one-day orbit about one solar mass
+_SOLAR_RADII_AT_ONE_DAY = 4.2083
+"""The radius of a one-day orbit about one solar mass, by Kepler's third law: 215.03 / 365.25^(2/3)."""
+
+MASS_RADIUS_EXPONENT = 0.8
+"""R = M^0.8 in solar units, the usual approximation for the lower main sequence."""
+
+PEAK_SEPARATION_DURATIONS = 4
+"""Two periods are one peak unless they drift apart by more transit durations than this over the baseline.
+
+A choice: fewer let one signal's shoulders fill the list of peaks, and more hide a close neighbour.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +47,7 @@ class Grid:
 
     @property
     def bin_days(self) -> F64:
+        """The width of a phase bin at each trial period."""
         return self.period_days / self.bins
 
 
@@ -43,7 +58,7 @@ def expected_duration_days(period_days: F64, stellar_mass_msun: float) -> F64: .
 def expected_duration_days(period_days: float | F64, stellar_mass_msun: float) -> float | F64:
     """The time that a small planet takes to cross the centre of a main-sequence star, with R = M^0.8."""
     orbit_rsun = _SOLAR_RADII_AT_ONE_DAY * (stellar_mass_msun * period_days**2) ** (1 / 3)
-    duration_days: float | F64 = period_days / math.pi * stellar_mass_msun**0.8 / orbit_rsun
+    duration_days: float | F64 = period_days / math.pi * stellar_mass_msun**MASS_RADIUS_EXPONENT / orbit_rsun
     return duration_days
 
 
@@ -76,7 +91,10 @@ def plan(bjd_tdb: F64, settings: SearchSettings) -> Grid:
     # A box longer than half the period would be the opposite box turned over.
     bins = np.maximum(np.rint(settings.oversampling / duty), 2 * box_bins[-1])
     grid = Grid(
-        period_days, bins.astype(np.int64), box_bins.astype(np.int64), math.ceil(4 * settings.oversampling)
+        period_days,
+        bins.astype(np.int64),
+        box_bins.astype(np.int64),
+        math.ceil(PEAK_SEPARATION_DURATIONS * settings.oversampling),
     )
 
     occupied_bins = len(np.unique(bjd_tdb // np.median(grid.bin_days)))

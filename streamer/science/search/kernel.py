@@ -19,7 +19,10 @@ from streamer.science.search.lanes import LANES, add, choose, load, store, subtr
 from streamer.science.search.tables import TOTAL, aligned_zeros
 
 LEAST_SHARE = 2.0**-20
-"""A box counts as holding, and leaving, at least this share of the weight, so round-off cannot win."""
+"""A box counts as holding, and leaving, at least this share of the weight, so round-off cannot win.
+
+It is 512 of a table's counts, and a millionth of the weight.
+"""
 
 _T = np.float32(TOTAL)
 _FLOOR = np.float32(LEAST_SHARE * TOTAL**2)
@@ -58,7 +61,10 @@ register_jitable(inline="always")(_power)
 def _scan_field(
     table: I32, bins: I64, steps: I32, step_start: I64, box_bins: I64, sums: I32, edges: F32, power: F32
 ) -> None:
-    """`sums` and `edges` are one trial's r and s in the same memory, since the first-level cache is small."""
+    """Fill `power` for `scan_field`.
+
+    `sums` and `edges` are one trial's r and s in the same memory, since the first-level cache is small.
+    """
     none, whole = lanes.spread(np.int32(0)), lanes.spread(np.int32(TOTAL))
     for trial in range(len(bins)):
         r = s = r_ended = s_ended = none
@@ -108,6 +114,7 @@ def _scan_star(
     power: F32,
     boxes: F32,
 ) -> None:
+    """Fill `power` for `scan_star`, and `boxes` unless it is empty."""
     most = bins.max() + box_bins[-1] + LANES
     sums = np.empty(
         (most, 4), np.int64

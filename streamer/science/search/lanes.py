@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 16
+"""The numbers in a vector: 16 of 32 bits fill one cache line. No result depends on it."""
 
 # numba adds its fast-math flags only to instructions that have none, so these harmless ones keep them off.
 _IN_ORDER = ("nnan", "nsz")
@@ -58,6 +59,8 @@ def _load(_: Any, array: Any, offset: Any) -> Any:
 
 
 def _store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Write 16 numbers, starting `offset` elements into a C-ordered array. Bounds are not checked."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments)[0], align=4)
 
@@ -74,6 +77,8 @@ def _spread(_: Any, scalar: Any) -> Any:
 
 
 def _to_float(_: Any, vector: Any) -> Any:
+    """Integers converted to single precision."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.sitofp(arguments[0], context.get_value_type(signature.return_type))
 
@@ -81,6 +86,8 @@ def _to_float(_: Any, vector: Any) -> Any:
 
 
 def _to_double(_: Any, vector: Any) -> Any:
+    """Single precision converted to double."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fpext(arguments[0], context.get_value_type(signature.return_type))
 
@@ -110,7 +117,7 @@ def _first(_: Any, vector: Any, count: Any) -> Any:
 
 
 def _choose(_: Any, signs: Any, negative: Any, otherwise: Any) -> Any:
-    """Lane by lane, according to the sign of an integer, and without a branch."""
+    """`negative` in the lanes where the integer `signs` is below zero, else `otherwise`, without a branch."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         below = builder.icmp_signed("<", arguments[0], ir.Constant(arguments[0].type, None))
@@ -120,7 +127,7 @@ def _choose(_: Any, signs: Any, negative: Any, otherwise: Any) -> Any:
 
 
 def _unary(name: str) -> Any:
-    """One of LLVM's functions, on single precision."""
+    """An intrinsic that applies LLVM's function of this name to each lane of single precision."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [arguments[0].type])
@@ -134,6 +141,8 @@ def _unary(name: str) -> Any:
 
 
 def _binary(on_floats: Callable[..., Any], on_integers: Callable[..., Any] | None = None) -> Any:
+    """An intrinsic that combines two vectors of one type, lane by lane."""
+
     def typed(_: Any, left: Any, right: Any) -> Any:
         operation = on_floats if isinstance(left.element, types.Float) else on_integers
         if operation is None or left != right:

@@ -40,7 +40,11 @@ def delta_chi2_unit(units: F64) -> F64:
 
 
 def in_time_order(bjd_tdb: F64, mag: F32, weight: F32) -> tuple[F64, F32, F32]:
-    """Check the shapes, on which the kernel relies, and sort the frames if they need it."""
+    """The arrays with their frames sorted by time.
+
+    Raises ValueError for shapes that do not match, on which the kernel relies, and for times that are absent
+    or not finite.
+    """
     if mag.ndim != 2 or mag.shape != weight.shape or bjd_tdb.shape != mag.shape[1:]:
         raise ValueError(f"times {bjd_tdb.shape}, magnitudes {mag.shape} and weights {weight.shape} differ")
     if len(bjd_tdb) == 0 or not np.isfinite(bjd_tdb).all():
@@ -61,7 +65,10 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 @compiled_in_order
 def _fill(mag: F32, weight: F32, run_start: I64, table: I32, units: F64) -> None:
-    """A point with no positive, finite weight or no finite magnitude is left out."""
+    """Fill `table` and `units` for `tabulate`.
+
+    A point with no positive, finite weight or no finite magnitude is left out.
+    """
     stars, frames = mag.shape
     w, x = np.empty(frames), np.empty(frames)
     for star in range(stars):

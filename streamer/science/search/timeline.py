@@ -11,6 +11,7 @@ TICKS_PER_DAY = 2.0**42
 """Times are whole ticks of 20 ns, so that no rounding can put a frame in two bins or in none."""
 
 _CELLS_PER_FRAME = 4
+"""About how many cells there are for a frame. More shorten a look-up and take memory; no result changes."""
 
 
 class Timeline(NamedTuple):
@@ -29,11 +30,12 @@ class Timeline(NamedTuple):
 
 
 def to_ticks(days: F64) -> I64:
+    """Days as the nearest whole numbers of ticks."""
     return np.rint(days * TICKS_PER_DAY).astype(np.int64)
 
 
 def arrange(bjd_tdb: F64, grid: Grid) -> Timeline:
-    """Index times that are in ascending order."""
+    """The timeline of times that are in ascending order, cut into runs at gaps over the grid's median bin."""
     ticks = to_ticks(bjd_tdb - bjd_tdb[0])
     gaps = np.flatnonzero(np.diff(bjd_tdb) > np.median(grid.bin_days))
     run_start = np.concatenate([[0], gaps + 1, [len(ticks)]])
