@@ -115,13 +115,16 @@ def periodogram(
 
 
 def _as_weights(errors: F32) -> F32:
-    """In place, which spares a copy of the field."""
+    """Turn errors into weights, 1 / error². It works in place, which spares a copy of the field."""
     np.reciprocal(np.square(errors, out=errors), out=errors)
     return errors
 
 
 def _nights(bjd_tdb: F64) -> I64:
-    """Days are cut at the hour with the longest break in the data, which from the ground is about noon."""
+    """Each frame's night, counted from 1.
+
+    Days are cut at the hour with the longest break in the data, which from the ground is about noon.
+    """
     hours = np.sort(bjd_tdb % 1)
     gaps = np.diff(hours, append=hours[0] + 1)
     days = np.floor(bjd_tdb - hours[gaps.argmax()] - gaps.max() / 2)

@@ -20,7 +20,7 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_in_order(function: Function) -> Function:
-    """The same with arithmetic exactly as written, which gives the same bits on every processor."""
+    """Compile as `compiled` does, but keep the arithmetic as written: the same bits on every processor."""
     return _compile(function, False)
 
 

@@ -53,6 +53,7 @@ class FieldData:
     """How many stars to hold at once over all frames. Results must not depend on it."""
 
     def chunks(self) -> Iterator[slice]:
+        """Slices that cover all the stars, `chunk_stars` at a time."""
         count = len(self.star_ids)
         for start in range(0, count, self.chunk_stars):
             yield slice(start, min(start + self.chunk_stars, count))

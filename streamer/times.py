@@ -72,7 +72,7 @@ def at_earth(jd_tdb: F64, toward: F64, place: Place) -> F64:
 
 
 def barycentric_delay_days(jd_tdb: F64, direction: Direction) -> F64:
-    """Add to TDB at the Earth for BJD_TDB."""
+    """The light travel time to add to TDB at the Earth to get BJD_TDB, for a star in this direction."""
     return delay_days(jd_tdb, unit_vectors(*direction), Place.BARYCENTRE)
 
 

@@ -19,7 +19,7 @@ _OTHER_MEANING = re.compile(r"(?i)sky|back|bkg|lim|z(ero)?_?p|flag|image|ratio|r
 def find_values(
     table: Table, product: Product, options: ReadOptions, detrended: bool, clock: Clock
 ) -> tuple[list[Value], list[str]]:
-    """One value, or one for each star where they stand side by side; and what was assumed."""
+    """The table's column of brightness, or one for each star side by side; and what was assumed."""
     if options.mag_column and options.flux_column:
         raise InputError("give --mag-column or --flux-column, not both")
     known = [value for value in (_named(table, value) for value in product.values) if value.column]
@@ -122,7 +122,7 @@ def _by_likeness(table: Table, clock: Clock) -> Value:
 
 
 def _by_pattern(table: Table, pattern: str, is_flux: bool, errors: str | None, clock: Clock) -> list[Value]:
-    """A column for each star, whose id is the part of the name that the * stands for."""
+    """The columns that fit a pattern, one for each star, whose id is the part that the * stands for."""
 
     def matches(text: str) -> dict[str, str]:
         before, _, after = map(re.escape, text.partition("*"))
@@ -148,7 +148,10 @@ def _by_pattern(table: Table, pattern: str, is_flux: bool, errors: str | None, c
 
 
 def _by_place(table: Table, clock: Clock) -> tuple[list[Value], list[str]]:
-    """Time, brightness and error, with no names. Flux read as magnitudes would turn a transit upside down."""
+    """The brightness of a table with no header, whose columns are taken as time, brightness and error.
+
+    Values that could be either are refused: flux read as magnitudes would turn a transit upside down.
+    """
     if clock.columns != (table.names[0],):
         raise InputError(
             f"{table.path} has no header; give --mag-column or --flux-column and any --star-column by number"

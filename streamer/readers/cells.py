@@ -123,6 +123,7 @@ def labels(column: pa.Array) -> tuple[I32, list[str]]:
 
 
 def texts(column: pa.Array) -> list[str]:
+    """Each cell of a column as text; empty where it is missing."""
     codes, values = labels(column)
     return [values[code] for code in codes]
 

@@ -36,6 +36,7 @@ class Clock:
     """In seconds; set when the times are of the exposures' starts."""
 
     def needs(self) -> tuple[str, ...]:
+        """The columns that must be read to get the times."""
         return (*self.columns, self.exposure_column) if self.exposure_column else self.columns
 
     def jd(self, table: Table, batch: Batch) -> F64:
@@ -54,6 +55,7 @@ class Clock:
         return np.where((jd > EARLIEST_JD) & (jd < LATEST_JD), jd, np.nan)
 
     def jd_tdb(self, table: Table, batch: Batch) -> F64:
+        """Julian dates in TDB, still at the file's own `place`; NaN where a row has none."""
         jd = self.jd(table, batch)
         if self.scale != "tdb":
             known = np.isfinite(jd)
@@ -74,7 +76,7 @@ class Clock:
 
 
 def _placeholders(values: F64) -> np.ndarray:
-    """Once an offset is added, -999 and 0 would pass for dates."""
+    """Which values stand for a missing time. Once an offset is added, -999 and 0 would pass for dates."""
     zero = values == 0
     if zero.any() and np.abs(values[~zero & np.isfinite(values)]).min(initial=np.inf) < 100:
         zero[:] = False  # the times are counted from the first

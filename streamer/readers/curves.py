@@ -31,7 +31,10 @@ _STARS_A_BUCKET = 32
 def read_curves(
     paths: Iterable[Path], options: ReadOptions, notes: Notes | None = None
 ) -> Iterator[LightCurve]:
-    """The stars in order of first appearance, each from the most corrected column that its files offer."""
+    """Each star's light curve, from the most corrected column that its files offer.
+
+    The stars come in order of first appearance.
+    """
     source = Measurements(options, detrended=True, notes=Notes() if notes is None else notes)
     spill = Spill()
     for rows in source.read(source.layouts(files_in(paths))):
@@ -69,7 +72,10 @@ def read_curves(
 
 
 def _catalog_rows(source: Measurements, positions: list[Direction | None]) -> dict[str, CatalogStar]:
-    """By the light curves' ids. A curve is stored under no id, so it may as well be matched by position."""
+    """The catalogue's stars, keyed by the light curves' ids.
+
+    A curve is stored under no id, so it may as well be matched by position.
+    """
     catalog, names = source.options.catalog, source.stars.names
     rows = {star.star_id: star for star in catalog}
     if len(names) == len(catalog) == 1 and not positions[0]:

@@ -33,14 +33,17 @@ def is_date(text: str) -> bool:
 
 
 def has_clock(text: str) -> bool:
+    """Whether the text is a date with a time of day."""
     return bool((match := _match(text)) and match["hour"])
 
 
 def has_zone(text: str) -> bool:
+    """Whether the text is a date that states its time zone."""
     return bool((match := _match(text)) and (match["sign"] or re.search(r"(?i)(z|utc?|gmt)\s*$", text)))
 
 
 def is_clock(text: str) -> bool:
+    """Whether the text is a time of day alone."""
     return re.fullmatch(_CLOCK, text.strip().lower()) is not None
 
 
@@ -51,7 +54,7 @@ def needs_order(text: str) -> bool:
 
 
 def evident_order(texts: Iterable[str]) -> str | None:
-    """Either "dmy" or "mdy", if some day is past the twelfth and none contradicts it."""
+    """The order of the dates, "dmy" or "mdy", if some day is past the twelfth and none contradicts it."""
     orders = set()
     for text in texts:
         if needs_order(text) and (match := _match(text)) and len(match["last"]) == 4:
@@ -60,7 +63,7 @@ def evident_order(texts: Iterable[str]) -> str | None:
 
 
 def julian_date(text: str, order: str | None = None) -> float | None:
-    """None unless the text holds both a real date and a time of day."""
+    """The Julian date of a text; None unless it holds both a real date and a time of day."""
     match = _match(text)
     if not match or not match["hour"]:
         return None

@@ -38,6 +38,7 @@ class Frames:
 
 
 def find_frames(rows: Rows, sky: Sky) -> Frames:
+    """Group a night's rows into frames, and give each frame one time, barycentric where that is possible."""
     jd, star = np.ascontiguousarray(rows["jd_tdb"]), rows["star"].astype(np.int64)
     places = [Place(place) for place in np.flatnonzero(np.bincount(rows["place"])).tolist()]
     if sky.reference is None and Place.EARTH in places and len(places) > 1:
@@ -82,7 +83,10 @@ def time_name(jd: float, timespec: str = "seconds") -> str:
 
 
 def ranks(values: np.ndarray) -> tuple[np.ndarray, I64]:
-    """As `np.unique` with its inverse, but by hashing, which is much faster when few values are distinct."""
+    """The distinct values in order, and each value's index among them.
+
+    This is `np.unique` with its inverse, but by hashing, which is much faster when few values are distinct.
+    """
     encoded = pc.dictionary_encode(pa.array(values))
     distinct, rank = np.unique(encoded.dictionary.to_numpy(), return_inverse=True)
     return distinct, rank[encoded.indices.to_numpy()]
@@ -98,7 +102,7 @@ def _matched(frame: I64 | None, jd: F64) -> I64:
 
 
 def _match(rows: Rows, jd: F64, star: I64) -> I64 | None:
-    """By id if every row has one that tells the night's frames apart, and otherwise by time."""
+    """Each row's frame: by id if every row has one that tells the frames apart, and otherwise by time."""
     if (rows["frame"] >= 0).all():
         ids, frame = ranks(np.ascontiguousarray(rows["frame"]))
         any_time = np.empty(len(ids))
@@ -109,7 +113,10 @@ def _match(rows: Rows, jd: F64, star: I64) -> I64 | None:
 
 
 def _match_by_time(jd: F64, star: I64) -> I64 | None:
-    """Times are of one frame if they are closer than half of any star's shortest step. None if that fails."""
+    """Each row's frame, from its time; None if a star would then be on one frame at two times.
+
+    Times are of one frame if they are closer than a minute, and than half of any star's shortest step.
+    """
     times, rank = ranks(jd)
     gaps = np.diff(times)
     if (gaps > _WIDEST_MATCH_DAYS).all():

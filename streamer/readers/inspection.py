@@ -61,6 +61,7 @@ class Inspection:
 def inspect_files(
     paths: Iterable[Path], options: ReadOptions, progress: Callable[[list[Path]], Iterable[Path]] = iter
 ) -> Inspection:
+    """Read the files, and report how each kind was understood and what they hold as one field."""
     kinds: dict[object, Kind] = {}
     catalog_notes = Notes()
     source = Measurements(options, detrended=False, notes=Notes())

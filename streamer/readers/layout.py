@@ -43,13 +43,17 @@ class Layout:
     remarks: Sequence[str]
 
     def columns(self) -> list[str]:
+        """The columns that must be read."""
         names = [self.star_column, self.frame_column, self.camera_column, *self.clock.needs()]
         names += [name for value in self.values for name in (value.column, value.error, value.flag)]
         return [name for name in (*names, *self.group_columns, *self.position_columns) if name]
 
 
 def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
-    """With `detrended`, the most corrected brightness is chosen; without, the least."""
+    """Work out what a table's columns mean.
+
+    With `detrended`, the most corrected brightness is chosen; without, the least.
+    """
     table.sample(table.names[0])
     product = recognise(table, detrended)
     clock = find_clock(table, product, options)

@@ -62,12 +62,13 @@ class Measurements:
     _first_files: dict[str, Path] = field(default_factory=dict)
 
     def layouts(self, paths: Iterable[Path]) -> Iterator[Layout]:
+        """Open each file and yield its layout, passing over the tables that are not photometry."""
         for path in paths:
             if layout := self.layout(open_table(path, self.options.encoding)):
                 yield layout
 
     def layout(self, table: Table) -> Layout | None:
-        """None for the tables that lie beside photometry: its catalogue, and lists of signals."""
+        """A table's layout; None for what lies beside photometry: its catalogue, and lists of signals."""
         if lists_ephemerides(table, self.options):
             self.notes.remark("passed over, since it lists periods and epochs, not measurements", table.path)
             return None
@@ -81,13 +82,18 @@ class Measurements:
             raise InputError(f"{error}. If it is a catalogue, give it with --catalog") from None
 
     def _is_our_catalog(self, table: Table) -> bool:
-        """By its content, since a frame that lacks its time looks like one too, and must be refused."""
+        """Whether the table holds the same stars as `--catalog`.
+
+        It is judged by its content, since a frame that lacks its time looks like a catalogue too, and must be
+        refused.
+        """
         try:
             return sources_in(table, Notes()).stars() == list(self.options.catalog)
         except InputError:
             return False
 
     def read(self, layouts: Iterable[Layout]) -> Iterator[Rows]:
+        """Yield the rows of all the tables, in batches. Raises InputError at the end if none was usable."""
         good = 0
         for layout in layouts:
             for rows in self.read_table(layout):
@@ -101,6 +107,7 @@ class Measurements:
             raise InputError(f"no usable measurement: {losses}{hint}")
 
     def read_table(self, layout: Layout) -> Iterator[Rows]:
+        """Yield one table's rows, in batches, and keep what it says about its stars and site."""
         self._learn(layout)
         path, rows_before = layout.table.path, 0
         for batch in layout.table.batches(layout.columns()):
@@ -110,7 +117,7 @@ class Measurements:
             rows_before += len(batch)
 
     def star_positions(self) -> list[Direction | None]:
-        """By star: from the catalogue, or else from the files."""
+        """Each star's position: from the catalogue, or else from the files or its name; None if unknown."""
         catalog = {star.star_id: (star.ra, star.dec) for star in self.options.catalog}
         return [
             catalog.get(name) or self.positions.get(number) or positions.from_name(name)
@@ -123,6 +130,7 @@ class Measurements:
         return CatalogStar.model_validate(place | self.headers.get(star, {}))
 
     def note_unlisted(self, listed: Container[str]) -> None:
+        """Remark on the stars that are not among the `listed` ids, if a catalogue was given."""
         missing = [name for name in self.stars.names if name not in listed]
         if missing and self.options.catalog:
             self.notes.remark(
@@ -132,7 +140,10 @@ class Measurements:
             )
 
     def check_correctable(self) -> None:
-        """Call before correcting for light travel: doing it twice would shift an epoch by up to 8 minutes."""
+        """Raise InputError if some times do not say whether they are corrected for light travel.
+
+        Call it before correcting them: doing that twice would shift an epoch by up to 8 minutes.
+        """
         if self.unstated_times:
             raise InputError(
                 f"{self.unstated_times} does not say whether it is JD, HJD or BJD, which differ by up to "

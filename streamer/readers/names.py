@@ -13,13 +13,14 @@ class Names:
         self._numbers: dict[str, int] = {}
 
     def number(self, name: str) -> int:
+        """The name's number; a new name gets the next."""
         if name not in self._numbers:
             self._numbers[name] = len(self.names)
             self.names.append(name)
         return self._numbers[name]
 
     def numbers(self, codes: I32, names: list[str]) -> I32:
-        """For each row; -1 where its name is empty."""
+        """The number of each row's name, `names[code]`; -1 where the name is empty."""
         known = np.full(len(names), -1, np.int32)
         used = np.flatnonzero(np.bincount(codes, minlength=len(names))).tolist()
         known[used] = [self.number(names[code]) if names[code] else -1 for code in used]

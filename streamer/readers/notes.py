@@ -17,9 +17,11 @@ class Notes:
         self._remarks: dict[str, dict[Path, None]] = {}
 
     def remark(self, text: str, path: Path | None = None) -> None:
+        """Record an assumption, once however many files it applies to."""
         self._remarks.setdefault(text, {}).update({path: None} if path else {})
 
     def drop(self, reason: str, count: int, example: str = "") -> None:
+        """Count rows that were left out for a reason, and keep the first example."""
         if count:
             self.dropped[reason] += int(count)
             self._examples.setdefault(reason, example)
@@ -34,6 +36,7 @@ class Notes:
             self.drop(reason, len(lines), f"{path}: {''.join(lines[:1])[:60]!r}")
 
     def remarks(self) -> list[str]:
+        """A line for each assumption, with the first file that it applies to."""
         lines = []
         for text, paths in self._remarks.items():
             others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
@@ -41,6 +44,7 @@ class Notes:
         return lines
 
     def losses(self) -> list[str]:
+        """A line for each reason that rows were dropped, with their count."""
         return [
             f"dropped {count:,} of {self.rows:,} rows: {reason}"
             + (f" (first: {self._examples[reason]})" if self._examples[reason] else "")

@@ -18,7 +18,7 @@ _J_NAME = re.compile(r"J(\d\d)(\d\d)(\d\d(?:\.\d+)?)([-+]\d\d)(\d\d)(\d\d(?:\.\d
 
 
 def angle_deg(text: str, sexagesimal_unit_deg: float = 1.0) -> float | None:
-    """Decimal degrees, or sexagesimal text whose first part is in the given unit."""
+    """An angle in degrees, from a decimal or from sexagesimal text whose first part is in the given unit."""
     if (value := cells.number(text.replace(",", "."))) is not None and " " not in text.strip():
         return value
     if not (match := _SEXAGESIMAL.fullmatch(text.strip())):
@@ -31,6 +31,10 @@ def angle_deg(text: str, sexagesimal_unit_deg: float = 1.0) -> float | None:
 
 
 def direction(ra: str | None, dec: str | None) -> Direction | None:
+    """A position from the texts of its coordinates; None unless both are valid.
+
+    A sexagesimal right ascension is in hours, unless it is marked as degrees.
+    """
     ra_deg, dec_deg = angle_deg(ra or "", 15), angle_deg(dec or "")
     if ra_deg is None or dec_deg is None or not (0 <= ra_deg <= 360 and abs(dec_deg) <= 90):
         return None
@@ -38,6 +42,7 @@ def direction(ra: str | None, dec: str | None) -> Direction | None:
 
 
 def parse_position(text: str) -> Direction:
+    """The position that `--position` gives. Raises InputError if the text is not one."""
     parts = text.split(",") if "," in text else text.split()
     half = len(parts) // 2
     if len(parts) in (2, 6) and (found := direction(" ".join(parts[:half]), " ".join(parts[half:]))):

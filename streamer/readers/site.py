@@ -25,14 +25,17 @@ class Calendar:
     """When each night starts, counted from noon UTC on the date that names it."""
 
     def night(self, slot: int) -> date:
+        """The date of the night that a quarter-hour slot falls in."""
         return date.fromordinal((slot - self.noon_slot) // SLOTS_A_DAY - _ORDINAL_NOON_JD)
 
     def slots(self, night: date) -> range:
+        """The quarter-hour slots of a night, from noon to noon."""
         first = (night.toordinal() + _ORDINAL_NOON_JD) * SLOTS_A_DAY + self.noon_slot
         return range(first, first + SLOTS_A_DAY)
 
 
 def at_longitude(longitude_deg: float) -> Calendar:
+    """The calendar whose nights start at mean noon at this longitude, east positive."""
     east_deg = longitude_deg - 360 if longitude_deg > 180 else longitude_deg
     return Calendar(round(-east_deg / 360 * SLOTS_A_DAY))
 
@@ -40,7 +43,10 @@ def at_longitude(longitude_deg: float) -> Calendar:
 def find_calendar(
     slots: list[int], given_deg: float | None, header_deg: float | None, field: Direction | None, notes: Notes
 ) -> Calendar:
-    """`slots` are the Julian dates that hold observations, times `SLOTS_A_DAY`."""
+    """The site's calendar: from the given longitude, or the header's, or else the daytime gap in the data.
+
+    `slots` are the Julian dates that hold observations, times `SLOTS_A_DAY`.
+    """
     phases = (np.unique(np.array(slots) % SLOTS_A_DAY) + 0.5) / SLOTS_A_DAY
     gaps = np.diff(phases, append=phases[0] + 1)
     gap_days = float(gaps.max())

@@ -11,6 +11,7 @@ from streamer.times import Place, unit_vectors
 
 
 def find_sky(source: Measurements, places: set[Place]) -> Sky:
+    """Each star's direction, and the one for which the field's frame times are made barycentric."""
     options = source.options
     known = np.array([position or (np.nan, np.nan) for position in source.star_positions()])
     toward = np.full((len(known), 3), np.nan)
@@ -33,5 +34,8 @@ def find_sky(source: Measurements, places: set[Place]) -> Sky:
 
 
 def _rounded(direction: Direction) -> Direction:
-    """Any direction serves, since it is recorded; a round one stays the same when a few stars come or go."""
+    """The direction to a tenth of a degree.
+
+    Any direction serves, since it is recorded; a round one stays the same when a few stars come or go.
+    """
     return round(direction[0], 1) % 360, round(direction[1], 1)

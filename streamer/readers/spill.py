@@ -23,6 +23,7 @@ class Spill:
         self._pieces: dict[int, list[tuple[int, int]]] = {}
 
     def add(self, rows: Rows, bucket: I64) -> None:
+        """Set rows aside, each in the bucket given for it."""
         # Thousands of small files would each leave a sliver in every bucket, so they are gathered first.
         self._waiting.append((rows, bucket))
         self._waiting_rows += len(rows)
@@ -46,6 +47,7 @@ class Spill:
         self._size += len(rows)
 
     def buckets(self) -> list[int]:
+        """The numbers of the buckets that hold rows, ascending."""
         self._flush()
         return sorted(self._pieces)
 

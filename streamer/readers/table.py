@@ -82,6 +82,7 @@ class Table:
         return list(islice(self.read(self.names), 2))
 
     def batches(self, names: Sequence[str]) -> Iterator[Batch]:
+        """All the rows, in batches that hold at least the named columns."""
         return iter(self._start) if self.is_small else self.read(list(dict.fromkeys(names)))
 
     @property
@@ -108,6 +109,7 @@ class Table:
         return self._start[0].columns[name]
 
     def numbers(self, column: pa.Array) -> F64:
+        """A column as floats, read with the table's decimal mark; NaN for whatever is not a finite number."""
         return cells.numbers(column, self.decimal_mark)
 
     @cached_property
@@ -123,9 +125,11 @@ class Table:
         return list(dict.fromkeys(name for s in spellings for name in self._by_key.get(s, ())))
 
     def find(self, spellings: Iterable[str]) -> str | None:
+        """The first column that has one of these keys; None if there is none."""
         return next(iter(self.matching(spellings)), None)
 
     def has(self, *spellings: str) -> bool:
+        """Whether there is a column for every one of these keys."""
         return all(spelling in self._by_key for spelling in spellings)
 
     def choose(self, given: str | None, flag: str, spellings: Sequence[str] = ()) -> str | None:
@@ -146,6 +150,7 @@ class Table:
         raise InputError(f"{self.path} has no column {given!r} for {flag}; {self.listing()}")
 
     def listing(self) -> str:
+        """The column names as a clause for an error message."""
         shown = ", ".join(repr(name[:40]) for name in self.names[:30])
         return f"its columns are {shown}" + (" and more" if len(self.names) > 30 else "")
 
@@ -159,5 +164,6 @@ class Table:
         return next((self.header[s] for s in spellings if self.header.get(s)), None)
 
     def says_number(self, *spellings: str) -> float | None:
+        """The first of these header entries that is a number."""
         values = (cells.number(self.header.get(s, "")) for s in spellings)
         return next((value for value in values if value is not None), None)

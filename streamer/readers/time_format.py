@@ -26,6 +26,7 @@ class TimeFormat:
     date_order: str | None = None
 
     def filled_from(self, other: "TimeFormat") -> "TimeFormat":
+        """This format, with whatever it does not state taken from the other."""
         unknown = [field.name for field in fields(self) if getattr(self, field.name) is None]
         return replace(self, **{name: getattr(other, name) for name in unknown})
 
@@ -63,7 +64,7 @@ _OFFSET = re.compile(r"(?:[-+\u2212\u2013]|minus)?[\s_]*(2[ ,]?4\d\d[ ,]?\d{3}(?
 
 @lru_cache(maxsize=4096)
 def from_name(name: str) -> TimeFormat | None:
-    """None if the name is not that of a kind of time."""
+    """The time format that a name such as "HJD - 2450000" states; None if it names no kind of time."""
     offset = _OFFSET.search(name)
     match = _NAME.fullmatch(re.sub("julian(date|day)?", "jd", key(_OFFSET.sub("", name))))
     if not match:
@@ -76,6 +77,7 @@ def from_name(name: str) -> TimeFormat | None:
 
 
 def from_flag(text: str) -> TimeFormat:
+    """The time format that `--time-format` names. Raises InputError for an unknown one."""
     if found := from_name(text):
         return found
     raise InputError(
@@ -85,6 +87,7 @@ def from_flag(text: str) -> TimeFormat:
 
 
 def from_unit(unit: str) -> TimeFormat:
+    """What a unit such as "s", "TDB" or "BJD - 2457000" says about a time."""
     seconds = key(unit) in ("s", "sec", "seconds")
     return from_name(unit) or TimeFormat(
         scale=_SCALES.get(key(unit)), unit_days=SECOND_DAYS if seconds else None
@@ -92,7 +95,10 @@ def from_unit(unit: str) -> TimeFormat:
 
 
 def from_header(table: Table) -> TimeFormat:
-    """The time keywords of the FITS standard and of OGIP, and entries such as AAVSO's DATE=HJD."""
+    """The time format that a table's header states.
+
+    It reads the time keywords of the FITS standard and of OGIP, and entries such as AAVSO's DATE=HJD.
+    """
     places = {"solarsyst": Place.BARYCENTRE, "bary": Place.BARYCENTRE, "helio": Place.SUN}
     places |= dict.fromkeys(("local", "topo", "geo"), Place.EARTH)
     reference = key(table.says("timeref", "trefpos") or "")

@@ -77,20 +77,23 @@ def magnitudes(
 
 
 def _unit_mag(table: Table, column: str) -> float | None:
-    """None unless the column says that it is in magnitudes or in thousandths of one."""
+    """The column's unit in magnitudes; None unless it says that it is in magnitudes or thousandths of one."""
     # In lower case only, since "Mmag" is a magnitude in the band M.
     unit = key(table.unit(column)) or ("mmag" if re.search(r"(^|[_ ])mmag($|[_ ])", column) else "")
     return _MAG_UNITS.get(unit)
 
 
 def _from_parts(shares: F64) -> F64:
-    """Parts per million are mostly counted from the mean flux, but may stand at a million."""
+    """Relative fluxes, about 1, from shares of the mean flux.
+
+    Parts per million are mostly counted from the mean flux, but may stand at a million.
+    """
     finite = shares[np.isfinite(shares)]
     return shares if len(finite) and abs(np.median(finite) - 1) < 0.05 else 1 + shares
 
 
 def _check_not_differences(layout: Layout, value: Value, flux: F64) -> None:
-    """Fluxes that scatter about zero have had their mean removed, and half of them would be dropped."""
+    """Refuse fluxes that scatter about zero: their mean was removed, and half of them would be dropped."""
     negative = flux[flux < 0]
     if len(negative) > max(10, 0.3 * np.isfinite(flux).sum()) and len(np.unique(negative)) > 10:
         raise InputError(
@@ -100,6 +103,7 @@ def _check_not_differences(layout: Layout, value: Value, flux: F64) -> None:
 
 
 def bad_flags(layout: Layout, batch: Batch, value: Value) -> Mask:
+    """Which rows the quality flags mark as bad."""
     if value.flag is None:
         return np.zeros(len(batch), bool)
     column = batch.columns[value.flag]
@@ -114,7 +118,7 @@ def bad_flags(layout: Layout, batch: Batch, value: Value) -> Mask:
 
 
 def placeholders(mag: F64) -> Mask:
-    """In [star, point] magnitudes, values such as 0 or 9.999 that lie far from the rest of their star."""
+    """Which [star, point] magnitudes are values such as 0 or 9.999, far from the rest of their star."""
     nearest = _PLACEHOLDERS[np.searchsorted((_PLACEHOLDERS[:-1] + _PLACEHOLDERS[1:]) / 2, mag)]
     suspect: Mask = np.abs(mag - nearest) < 1e-6
     for star in np.flatnonzero(suspect.any(axis=1)):
@@ -133,14 +137,14 @@ def complete_errors(mag: F64, mag_err: F64) -> F64:
 
 
 def _scatter(mag: F64) -> float:
-    """Of one star's points in order of time; 0 if they are too few."""
+    """The point-to-point scatter of one star's magnitudes, given in order of time; 0 if they are too few."""
     # Steps between neighbours ignore slow variability, and their median ignores eclipses and outliers.
     steps = np.abs(np.diff(mag))
     return float(1.4826 * np.median(steps) / np.sqrt(2)) if len(steps) >= _FEWEST_STEPS else 0.0
 
 
 def complete_night_errors(mag: F64, mag_err: F64) -> None:
-    """The same, in place, for a night's [star, frame] arrays."""
+    """Fill the missing errors of a night's [star, frame] arrays in place, as `complete_errors` does."""
     good = np.isfinite(mag)
     lacking = np.flatnonzero((good & np.isnan(mag_err)).any(axis=1))
     if not len(lacking):
@@ -151,7 +155,10 @@ def complete_night_errors(mag: F64, mag_err: F64) -> None:
 
 
 def _without_zero_points(mag: F64) -> F64:
-    """What all stars do together, such as cloud, is removed later and is not part of their errors."""
+    """The magnitudes less each frame's median zero point, where there are stars enough to give one.
+
+    What all stars do together, such as cloud, is removed later and is not part of their errors.
+    """
     if len(mag) < _FEWEST_TO_COMPARE:
         return mag
     with warnings.catch_warnings():
@@ -179,6 +186,7 @@ class ErrorCheck:
                 self._steps += int(good.sum()) - 1
 
     def report(self, notes: Notes) -> None:
+        """Remark on the errors if they are far from the scatter of the points taken in."""
         if self._steps < _FEWEST_CHECKED_STEPS:
             return
         ratio = float(np.median(self._ratios))

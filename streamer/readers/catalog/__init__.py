@@ -13,12 +13,12 @@ from streamer.readers.notes import Notes
 
 
 def read_catalog(path: Path, notes: Notes | None = None, encoding: str | None = None) -> list[CatalogStar]:
-    """One star an id, in the table's order."""
+    """The stars of a catalogue file, one for each id, in the table's order."""
     return sources_in(open_table(Path(path), encoding), Notes() if notes is None else notes).stars()
 
 
 def write_catalog(stars: Sequence[CatalogStar], out: TextIO) -> None:
-    """As CSV, which `read_catalog` reads back to the same stars."""
+    """Write stars as CSV, which `read_catalog` reads back to the same stars."""
     writer = csv.DictWriter(out, list(CatalogStar.model_fields), lineterminator="\n")
     writer.writeheader()
     for star in stars:

@@ -59,6 +59,7 @@ ARCHIVES = {
 
 
 def recognise(table: Table) -> Archive | None:
+    """The archive that a table was exported from, judged by its columns; None for any other table."""
     if table.has("starid"):
         return None  # the user's own, whatever they have joined to it
     # The TIC repeats columns of the others, so it is tried first.

@@ -22,7 +22,10 @@ _ECHO_RADII = 2.0
 def build(
     tables: Sequence[Sources], own: Sources | None, match_arcsec: float, neighbour_arcsec: float, notes: Notes
 ) -> Sources:
-    """The tables as one. With `own` stars, only those and their neighbours; else the first gives the ids."""
+    """Merge catalogues by position into one.
+
+    With `own` stars, only those and their neighbours are kept; without, the first table gives the ids.
+    """
     named = [table if own is None and i == 0 else _prefixed(table) for i, table in enumerate(tables)]
     if not named:
         assert own is not None
@@ -114,7 +117,7 @@ def _around(
 
 
 def _filled(sources: Sources, rows: I64, extra: Sources, renames: bool) -> Sources:
-    """With the gaps in some rows filled from their counterparts."""
+    """The sources, with the gaps in some rows filled from their counterparts."""
     values = {name: column.copy() for name, column in sources.values.items()}
     for name, column in values.items():
         column[rows] = np.where(np.isnan(column[rows]), extra.values[name], column[rows])
@@ -137,13 +140,16 @@ def _joined(first: Sources, second: Sources) -> Sources:
 
 
 def _prefixed(table: Sources) -> Sources:
-    """Bare numbers could be those of the survey's own stars."""
+    """The table with its archive's name, or "neighbour", before each id.
+
+    Bare numbers could be those of the survey's own stars.
+    """
     name = table.archive.name if table.archive else "neighbour"
     return replace(table, ids=[text if text.startswith(name) else f"{name} {text}" for text in table.ids])
 
 
 def _unique(sources: Sources) -> Sources:
-    """Two tables may give one id to different stars."""
+    """The sources with repeated ids numbered. Two tables may give one id to different stars."""
     ids: dict[str, None] = {}
     for star_id in sources.ids:
         name, count = star_id, 1

@@ -14,7 +14,7 @@ from streamer.readers.options import ReadOptions
 
 
 def monitored_stars(paths: Iterable[Path], options: ReadOptions, notes: Notes) -> Sources:
-    """Under the ids that `publish` and `replay` give them."""
+    """The stars that the files give positions for, under the ids that `publish` and `replay` give them."""
     stars: dict[str, CatalogStar] = {}
     photometry = Measurements(options, detrended=False, notes=Notes())
     for path in files_in(paths):

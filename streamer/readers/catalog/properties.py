@@ -28,6 +28,8 @@ _TYPICAL_BP_RP = 1.0
 
 
 def properties(table: Table, columns: Mapping[str, pa.Array], notes: Notes) -> dict[str, F64]:
+    """Each of `PROPERTIES` for a table's rows, in our units; NaN where it is unknown or a placeholder."""
+
     def column(*spellings: str) -> F64:
         name = table.find(spellings)
         given = table.numbers(columns[name]) if name else np.full(len(next(iter(columns.values()))), np.nan)
@@ -69,7 +71,10 @@ def _either(first: F64, second: F64) -> F64:
 
 
 def _v_from_gaia(column: Callable[..., F64]) -> F64:
-    """Riello et al. (2021). A star with no colour gets a typical one, to count as a neighbour."""
+    """V from Gaia's G and BP - RP, by the relation of Riello et al. (2021).
+
+    A star with no colour gets a typical one, to count as a neighbour.
+    """
     bp_rp = _either(column("bprp"), column("photbpmeanmag", "bpmag") - column("photrpmeanmag", "rpmag"))
     colour = np.clip(np.nan_to_num(bp_rp, nan=_TYPICAL_BP_RP), -0.5, 5)
     g_minus_v = np.polyval([0.01426, -0.2156, 0.01424, -0.02704], colour)
@@ -77,7 +82,10 @@ def _v_from_gaia(column: Callable[..., F64]) -> F64:
 
 
 def _v_from_plates(column: Callable[..., F64]) -> F64:
-    """V lies a little to the red of midway between the two emulsions; a lone one is given a solar colour."""
+    """V estimated from photographic B and R.
+
+    V lies a little to the red of midway between the two emulsions; a lone one is given a solar colour.
+    """
 
     def band(letter: str) -> F64:
         first, second = (np.where((mag := column(f"{letter}{epoch}mag")) > 0, mag, np.nan) for epoch in "12")

@@ -34,6 +34,7 @@ class Sources:
         return len(self.ids)
 
     def take(self, rows: I64) -> "Sources":
+        """The sources in these rows."""
         return Sources(
             [self.ids[row] for row in rows],
             self.ra[rows],
@@ -45,6 +46,7 @@ class Sources:
         )
 
     def stars(self) -> list[CatalogStar]:
+        """Each source as a `CatalogStar`."""
         table = np.column_stack([self.ra, self.dec, *self.values.values()]).tolist()
         names = ["ra", "dec", *self.values]
         return [
@@ -58,6 +60,8 @@ class Sources:
 
 
 def of_stars(stars: Sequence[CatalogStar]) -> Sources:
+    """Catalogue stars as arrays: the reverse of `Sources.stars`."""
+
     def column(name: str) -> F64:
         return np.array([getattr(star, name) for star in stars], np.float64)
 
@@ -66,7 +70,7 @@ def of_stars(stars: Sequence[CatalogStar]) -> Sources:
 
 
 def sources_in(table: Table, notes: Notes) -> Sources:
-    """One star an id, in the table's order."""
+    """The usable stars of a catalogue table, one for each id, in the table's order."""
     archive = archives.recognise(table)
     id_column = table.find((*(archive.ids if archive else ()), *_IDS))
     ra, dec = table.find(vocabulary.RA), table.find(vocabulary.DEC)

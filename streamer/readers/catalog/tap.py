@@ -25,6 +25,7 @@ _TIMEOUTS_S = (30, 1800)  # to connect, and then for the service to answer
 
 
 def find_archive(name: str) -> Archive:
+    """The archive that `--query` names. Raises InputError for an unknown name."""
     if name.lower() not in ARCHIVES:
         raise InputError(f"--query {name!r} is not known; give {', '.join(ARCHIVES)}")
     return ARCHIVES[name.lower()]
@@ -39,6 +40,7 @@ def cone_around(stars: Sources, margin_arcsec: float) -> tuple[Direction, float]
 
 
 def adql(archive: Archive, centre: Direction, radius_deg: float, faintest_mag: float) -> str:
+    """The ADQL query for an archive's stars in a cone, down to a magnitude or without one."""
     columns = [f'"{name}"' for name in archive.vizier_columns]
     _, ra, dec, mag = columns[:4]
     return (
@@ -52,6 +54,7 @@ def adql(archive: Archive, centre: Direction, radius_deg: float, faintest_mag: f
 def query(
     url: str, archive: Archive, centre: Direction, radius_deg: float, faintest_mag: float, notes: Notes
 ) -> Sources:
+    """Fetch an archive's stars in a cone from a TAP service. An empty or truncated answer is refused."""
     import pyvo
     import requests
 

@@ -37,6 +37,7 @@ _REFUSED = {
 
 
 def open_table(path: Path, encoding: str | None = None) -> Table:
+    """Open a file as a table, telling its format by its content. Raises InputError if it is not one."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError(f"{path} is a pipe or a device, and tables are read more than once; save it first")
     with open_bytes(path) as stream:

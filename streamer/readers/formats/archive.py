@@ -15,6 +15,7 @@ _OFFSET_TIME = re.compile(r"\b[BH]?JD\w*\s*-\s*24\d{5}(\.\d+)?")
 
 
 def from_astropy(path: Path, format_name: str, table: Any, header: Mapping[str, str]) -> Table:
+    """An astropy table as a `Table`, leaving out columns whose cells are arrays."""
     stored = {
         name: column
         for name, column in zip(distinct(table.colnames), table.itercols(), strict=True)
@@ -30,6 +31,7 @@ def from_astropy(path: Path, format_name: str, table: Any, header: Mapping[str, 
 
 
 def open_journal_table(path: Path, encoding: str | None) -> Table:
+    """Open a journal's machine-readable table, in the format of the CDS."""
     from astropy.io import ascii
 
     with parsing(path, "machine-readable table"):
@@ -38,6 +40,7 @@ def open_journal_table(path: Path, encoding: str | None) -> Table:
 
 
 def open_votable(path: Path, encoding: str | None) -> Table:
+    """Open the table with the most rows in a VOTable."""
     from astropy.io import votable
 
     declared = re.match(

@@ -37,7 +37,10 @@ def from_grids(
     header: Mapping[str, str],
     units: Mapping[str, str],
 ) -> Table:
-    """A row for each cell of the largest array. Arrays that lie along neither of its axes are left out."""
+    """A table with a row for each cell of the largest array.
+
+    Arrays that lie along neither of its axes are left out.
+    """
     shapes = (values.shape for values in arrays.values() if values.ndim in (1, 2))
     shape = max(shapes, key=lambda shape: (len(shape), np.prod(shape)))
     grids = {}

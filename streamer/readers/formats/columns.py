@@ -28,7 +28,7 @@ def parsing(path: Path, format_name: str) -> Iterator[None]:
 
 
 def to_arrow(column: Any) -> pa.Array:
-    """A NumPy or astropy column, masked or not, in either byte order."""
+    """A NumPy or astropy column, masked or not and in either byte order, as an Arrow array."""
     values = np.asarray(np.ma.getdata(column))
     if values.dtype.kind in "OSU":
         values = values.astype(object)
@@ -38,6 +38,8 @@ def to_arrow(column: Any) -> pa.Array:
 
 
 def from_memory(columns: Mapping[str, pa.Array]) -> Callable[[Sequence[str]], Iterator[Batch]]:
+    """A `Table.read` function for columns that are already in memory."""
+
     def read(names: Sequence[str]) -> Iterator[Batch]:
         for start in range(0, len(columns[names[0]]), BATCH_ROWS):
             yield Batch({name: columns[name][start : start + BATCH_ROWS] for name in names})

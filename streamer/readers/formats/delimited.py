@@ -43,6 +43,7 @@ _AAVSO_NAMES = {  # these formats fix their columns, and need not name them
 
 
 def open_delimited(path: Path, encoding: str | None) -> Table:
+    """Open a text table, finding its separator and header from its opening lines."""
     lines, remarks = opening(path, encoding)
     dialect = sniff(lines)
     if dialect is None:
@@ -68,7 +69,7 @@ def open_delimited(path: Path, encoding: str | None) -> Table:
 
 
 def open_ecsv(path: Path, encoding: str | None) -> Table:
-    """astropy reads the YAML header; the rows are streamed like any other text."""
+    """Open an ECSV table. astropy reads the YAML header; the rows are streamed like any other text."""
     from astropy.table.meta import get_header_from_yaml
 
     lines, remarks = opening(path, encoding)
@@ -175,7 +176,7 @@ def _parse_regular(block: str, separator: str, all_names: list[str], names: Sequ
 
 
 def _parse_ragged(block: str, separator: str, all_names: list[str], names: Sequence[str]) -> Batch:
-    """The plain way, for a block in which some rows have too many cells or too few."""
+    """Parse a block row by row, the slow way, for when some rows have too many cells or too few."""
     width = len(all_names)
     ends_in_free_text = key(all_names[-1]) in _FREE_TEXT
     # Separators show which cells a short row lacks; spaces do not.

@@ -34,6 +34,7 @@ class Dialect:
 
 
 def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, respecting quotes."""
     if '"' not in line:
         return line.split(None if separator == WHITESPACE else separator)
     if separator == WHITESPACE:
@@ -49,6 +50,7 @@ def is_comment(line: str) -> bool:
 
 
 def looks_like_row(comment: str, separator: str, width: int) -> bool:
+    """Whether a comment line is a row of data that was commented out."""
     row = split(comment.lstrip("#\\%/ \t"), separator)
     return (
         not _ENTRY.match(row[0] if row else "")

@@ -17,6 +17,7 @@ _BRIGHTNESS = (*vocabulary.MAG, *vocabulary.FLUX, *vocabulary.DETRENDED_FLUX, "f
 
 
 def open_fits(path: Path) -> Table:
+    """Open a FITS file's [star, frame] images of brightness, or else its table with known column names."""
     from astropy.io import fits
 
     with parsing(path, "FITS"), fits.open(path, character_as_bytes=True) as hdus:
@@ -77,7 +78,7 @@ def _from_table(path: Path, hdu: Any, header: dict[str, str]) -> Table:
 
 
 def _from_images(path: Path, images: list[Any], tables: list[Any], header: dict[str, str]) -> Table:
-    """A [star, frame] image for each quantity, beside a table of the stars and one of the frames."""
+    """A table from a [star, frame] image of each quantity, with the tables of the stars and the frames."""
     arrays = {name: _values(hdu.data, hdu.columns[name]) for hdu in tables for name in hdu.columns.names}
     # What the tables say of the stars' brightness is their mean.
     arrays = {n: v for n, v in arrays.items() if v.ndim == 1 and key(n) not in _BRIGHTNESS}

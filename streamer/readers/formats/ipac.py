@@ -15,6 +15,7 @@ from streamer.text import open_text
 
 
 def open_ipac(path: Path, encoding: str | None) -> Table:
+    """Open an IPAC table; as delimited text, if its rows are not aligned with the header's bars."""
     lines, remarks = opening(path, encoding)
     bars = [line for line in lines if line.lstrip().startswith("|")]
     rows = [line for line in lines if _is_row(line)]

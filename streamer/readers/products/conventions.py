@@ -54,4 +54,5 @@ class Product:
 
 
 def any_bit(flags: F64, mask: int) -> Mask:
+    """Which flags have any bit of the mask set. A missing flag has none."""
     return np.asarray(np.nan_to_num(flags).clip(-(2**62), 2**62).astype(np.int64) & mask != 0)

@@ -13,6 +13,7 @@ from streamer.times import SECOND_DAYS, Place
 
 
 def wasp(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a SuperWASP light curve; None for any other table."""
     if not (table.find(["tamflux2", "tammag2"]) or table.has("tmid", "flux2")):
         return None
 
@@ -42,6 +43,7 @@ def wasp(table: Table, detrended: bool) -> Product | None:
 
 
 def hat(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a HAT light curve; None for any other table."""
     apertures = [
         match[1] for name in table.names if (match := re.fullmatch(r"a(?:im|ep|tf)(\d{3})", key(name)))
     ]
@@ -68,6 +70,7 @@ def hat(table: Table, detrended: bool) -> Product | None:
 
 
 def ztf(table: Table, detrended: bool) -> Product | None:
+    """The conventions of ZTF light curves; None for any other table."""
     utc: Times = {("hjd",): TimeFormat(Place.SUN, "utc"), ("hmjd",): TimeFormat(Place.SUN, "utc", MJD_ZERO)}
     if table.has("objectid", "hmjd", "catflags"):
         return Product("ZTF", times=utc)
@@ -84,6 +87,7 @@ def ztf(table: Table, detrended: bool) -> Product | None:
 
 
 def atlas(table: Table, detrended: bool) -> Product | None:
+    """The conventions of ATLAS forced photometry; None for any other table."""
     if not table.has("mjd", "ujy", "dujy", "f"):
         return None
     return Product(
@@ -96,6 +100,7 @@ def atlas(table: Table, detrended: bool) -> Product | None:
 
 
 def asas(table: Table, detrended: bool) -> Product | None:
+    """The conventions of an ASAS-3 light curve; None for any other table."""
     if not table.has("hjd", "mag0", "mer0", "grade"):
         return None
     # The archive puts the aperture that suits the star first.

@@ -15,6 +15,7 @@ _JD_UTC = TimeFormat(Place.EARTH, "utc")
 
 
 def astroimagej(table: Table, detrended: bool) -> Product | None:
+    """The conventions of an AstroImageJ table, whose apertures are stars; None for any other table."""
     found = (re.fullmatch(r"(?:relflux|sourcesky)([tc]\d+)", key(name)) for name in table.names)
     apertures = list(dict.fromkeys(match[1] for match in found if match))
     if not apertures:
@@ -57,6 +58,7 @@ def astroimagej(table: Table, detrended: bool) -> Product | None:
 
 
 def aavso(table: Table, detrended: bool) -> Product | None:
+    """The conventions of an AAVSO report or download; None for any other table."""
     kind = key(table.says("type") or "")
     if kind == "extended":
         stated = time_format.from_name(table.says("date") or "") or TimeFormat()
@@ -72,6 +74,7 @@ def aavso(table: Table, detrended: bool) -> Product | None:
 
 
 def muniwin(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a Muniwin light curve; None for any other table."""
     if not table.has("vc", "s1"):
         return None
     heliocentric = TimeFormat(Place.SUN, "utc")

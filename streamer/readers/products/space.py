@@ -17,6 +17,7 @@ _GAIA_TIME = TimeFormat(Place.BARYCENTRE, "tcb", 2455197.5)
 
 
 def kepler_or_tess(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a Kepler, K2 or TESS light curve; None for any other table."""
     mission = key(table.says("telescop", "mission") or "")
     if not table.find(["sapflux", "pdcsapflux"]) and not (
         mission in ("tess", "kepler", "k2") and table.has("time", "flux", "quality")
@@ -59,6 +60,7 @@ def kepler_or_tess(table: Table, detrended: bool) -> Product | None:
 
 
 def k2sff(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a K2SFF light curve; None for any other table."""
     if not table.has("t", "fraw", "fcor"):
         return None
     values = [Value(name, True, flag="moving") for name in ("fraw", "fcor")]
@@ -66,6 +68,7 @@ def k2sff(table: Table, detrended: bool) -> Product | None:
 
 
 def cdips(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a CDIPS light curve; None for any other table."""
     if not table.has("tmidbjd", "irm2", "ire2"):
         return None
     values = [
@@ -78,6 +81,7 @@ def cdips(table: Table, detrended: bool) -> Product | None:
 
 
 def corot(table: Table, detrended: bool) -> Product | None:
+    """The conventions of a CoRoT light curve; None for any other table."""
     if not table.has("datebartt"):
         return None
     return Product(
@@ -91,6 +95,7 @@ def corot(table: Table, detrended: bool) -> Product | None:
 
 
 def gaia(table: Table, detrended: bool) -> Product | None:
+    """The conventions of Gaia's epoch photometry; None for any other table."""
     if not table.has("gtransittime") and not table.has("transitid", "band", "time", "fluxerror"):
         return None
     return Product(
