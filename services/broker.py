@@ -27,13 +27,14 @@ class Broker:
 
 @contextmanager
 def embedded_broker(port: int = 0) -> Iterator[str]:
-    """Gives the address of a broker on loopback; port 0 takes any free port."""
+    """Run a broker on loopback for the `with` block, and give its address. Port 0 takes any free port."""
     with running_broker(port) as broker:
         yield broker.address
 
 
 @contextmanager
 def running_broker(port: int = 0) -> Iterator[Broker]:
+    """Run a broker as `embedded_broker` does, and give the process that guards it along with its address."""
     binary = _binary()
     # Another process may take a free port before the broker does.
     for _ in range(_START_ATTEMPTS):
@@ -103,7 +104,10 @@ def _guarded(binary: str, address: str, log: Path) -> "Iterator[subprocess.Popen
 
 
 def _wait_until_ready(guard: "subprocess.Popen[bytes]", log: Path) -> bool:
-    """Trusts the broker's own word: whatever accepts a connection on the port might be someone else."""
+    """Wait until the broker's log says that it is ready; False if it exits first.
+
+    The log is trusted, since whatever accepts a connection on the port might be someone else.
+    """
     deadline = time.monotonic() + _START_SECONDS
     while guard.poll() is None:
         if b"ready in" in log.read_bytes():

@@ -12,6 +12,7 @@ import threading
 
 
 def main(command: list[str]) -> int:
+    """Run the command until it ends, standard input closes or SIGTERM arrives; return its exit status."""
     child = subprocess.Popen(command, stdin=subprocess.DEVNULL)
 
     def kill_at_end_of_input() -> None:

@@ -16,7 +16,10 @@ _logger.addHandler(logging.NullHandler())
 
 
 def info(message: str, **facts: object) -> None:
-    """Keep `message` the same each time and put what varies in `facts`, so that logs can be filtered."""
+    """Log an event with its facts.
+
+    Keep `message` the same each time and put what varies in `facts`, so that logs can be filtered.
+    """
     _logger.info(message, extra={"facts": facts})
 
 
@@ -30,6 +33,7 @@ def error(message: str, cause: BaseException | None = None, **facts: object) -> 
 
 @contextmanager
 def to_stderr(settings: Log) -> Iterator[None]:
+    """Write logs and warnings to standard error within the block, at the settings' level and format."""
     as_text = settings.format == "text" or (settings.format == "auto" and sys.stderr.isatty())
     handler = logging.StreamHandler()
     handler.setFormatter(_Text() if as_text else _Json())

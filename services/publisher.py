@@ -29,7 +29,7 @@ class Published:
 
 
 def publish(settings: Settings, messages: Iterable[Message]) -> Published:
-    """Returns once the broker has confirmed every message.
+    """Send messages to the photometry topic, and return their counts once the broker has confirmed all.
 
     A night is closed only after its blocks are confirmed, so a failure never passes for a short night.
     A message that the daemon would set aside raises `BadMessage` here and is not sent.

@@ -51,7 +51,10 @@ def _poll(consumer: Consumer) -> list[bytes]:
 def _as_they_come(
     consumer: Consumer, settings: Settings, until: Callable[[], bool], tell: Callable[[str], None] | None
 ) -> Iterator[bytes]:
-    """To a poll, a dead broker and a quiet night are the same, so a long silence is questioned."""
+    """Yield each message's value as it arrives, until `until` says so.
+
+    To a poll, a dead broker and a quiet night are the same, so a long silence is questioned.
+    """
     last_heard, answered_before = time.monotonic(), True
     while not until():
         values = _poll(consumer)

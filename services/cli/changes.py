@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 @contextmanager
 def interruptible(way_back: str) -> Iterator[None]:
-    """A change is recorded before its search, so Ctrl-C does not cancel it."""
+    """On Ctrl-C, tell the operator how to take the change back.
+
+    A change is recorded before its search, so Ctrl-C does not cancel it.
+    """
     try:
         yield
     except KeyboardInterrupt:
@@ -28,7 +31,10 @@ def interruptible(way_back: str) -> Iterator[None]:
 
 
 def report(field_id: str, replies: "list[Searched | None]") -> None:
-    """The alerts go to standard output, and the rest to standard error."""
+    """Print what a change to a field did.
+
+    The alerts go to standard output, and the rest to standard error.
+    """
     done = next(filter(None, replies), None)
     if done is None:
         raise InputError(f"there is no field {field_id!r}; `streamer status` lists them")

@@ -33,7 +33,7 @@ _SUGGESTIONS = 5
 
 
 def ask_candidates(settings: "Settings", **wanted: object) -> "list[CandidateRow]":
-    """`wanted` are the fields of `Selection`."""
+    """The candidates of every store, filtered and sorted. `wanted` are the fields of `Selection`."""
     from pydantic import ValidationError
 
     from streamer.views.listing import Selection, select
@@ -76,6 +76,7 @@ def ask_match(settings: "Settings", text: str, field_id: str | None) -> "Match":
 
 
 def ask_dossier(settings: "Settings", match: "Match", search: bool) -> "Dossier":
+    """The matched star's report and light curve, with its periodogram if `search` is set."""
     from ..operations import looking
     from ..operations.client import ask_holder
 
@@ -83,7 +84,7 @@ def ask_dossier(settings: "Settings", match: "Match", search: bool) -> "Dossier"
 
 
 def _check_field(settings: "Settings", field_id: str | None) -> None:
-    """A mistyped field must not pass for one with nothing in it."""
+    """Raise InputError for an unknown field, so that a mistyped one cannot pass for an empty one."""
     from ..operations import looking
     from ..operations.client import ask
 

@@ -47,6 +47,7 @@ def build(arguments: list[str]) -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line. It exits with 2 for bad input, 1 for another failure and 130 if interrupted."""
     arguments = sys.argv[1:] if arguments is None else arguments
     # Our own pool does the threading; a BLAS pool would spin beside it and reorder sums.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

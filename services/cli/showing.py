@@ -14,7 +14,10 @@ from streamer.views.words import one_line
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """One line a row, never cut or wrapped, so that it can be searched. `>` before a heading aligns right."""
+    """Print aligned columns. `>` before a heading aligns its column right.
+
+    A row is one line, never cut or wrapped, so that it can be searched.
+    """
     lines = [[heading.removeprefix(">") for heading in headings]]
     lines += [[one_line(str(cell)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
@@ -27,23 +30,25 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def print_facts(facts: Mapping[str, str]) -> None:
+    """Print each label and its value on a line, with the values aligned."""
     width = max(map(len, facts), default=0)
     for label, value in facts.items():
         print(f"{label:{width}}  {one_line(value)}")
 
 
 def print_json(records: Iterable[Record]) -> None:
-    """As JSON Lines, in ASCII, which is safe on any terminal and in any locale."""
+    """Print records as JSON Lines, in ASCII, which is safe on any terminal and in any locale."""
     for record in records:
         print(json.dumps(record.model_dump(mode="json")))
 
 
 def note(text: str) -> None:
+    """Print a remark on standard error, as one line."""
     print(f"note: {one_line(text)}", file=sys.stderr)
 
 
 def choose_format(given: str | None, output: Path | None, known: Sequence[str]) -> str:
-    """The one asked for, or that of the file's ending, or else the first."""
+    """The output format: the one asked for, or that of the file's ending, or else the first known."""
     ending = output.suffix.lower().removeprefix(".") if output else ""
     if given or not ending:
         return given or known[0]
@@ -53,7 +58,10 @@ def choose_format(given: str | None, output: Path | None, known: Sequence[str]) 
 
 
 def save(content: str | bytes, output: Path | None, force: bool) -> None:
-    """To standard output for None or `-`. A file is written whole or not at all, and its name printed."""
+    """Write the content to a file, or to standard output for None or `-`.
+
+    A file is written whole or not at all, and its name printed.
+    """
     data = content.encode() if isinstance(content, str) else content
     if output is None or str(output) == "-":
         if isinstance(content, bytes) and sys.stdout.isatty():

@@ -9,12 +9,12 @@ _DELIBERATE = (signal.SIGINT, signal.SIGTERM)
 
 
 def signals_interrupt() -> AbstractContextManager[None]:
-    """SIGINT, SIGTERM and SIGHUP all raise `KeyboardInterrupt`."""
+    """A context in which SIGINT, SIGTERM and SIGHUP all raise `KeyboardInterrupt`."""
     return _handled_by(signal.default_int_handler)
 
 
 def signals_call(stop: Callable[[], None]) -> AbstractContextManager[None]:
-    """The first signal calls `stop`, and a second SIGINT or SIGTERM ends the process.
+    """A context in which the first signal calls `stop`, and a second SIGINT or SIGTERM ends the process.
 
     For a main thread that works: raised inside a compiled library, an interrupt can become another error.
     """
@@ -31,7 +31,7 @@ def signals_call(stop: Callable[[], None]) -> AbstractContextManager[None]:
 
 @contextmanager
 def _handled_by(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    """Under nohup, SIGHUP stays ignored."""
+    """Send the stopping signals to `handler` within the block. Under nohup, SIGHUP stays ignored."""
     numbers: list[signal.Signals] = [*_DELIBERATE]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)

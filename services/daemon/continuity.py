@@ -22,10 +22,12 @@ class Topic:
     partition_count: int
 
     def at(self, offset: int) -> Position:
+        """A store's position at this offset of the topic."""
         return Position(self.name, offset, self.partition_count, self.id)
 
 
 def check_topic(stored: Position, topic: Topic) -> None:
+    """Raise `Discontinuity` unless this is the topic that the store has read, with as many partitions."""
     _check_partition_count(stored, topic)
     if stored.topic != topic.name:
         raise Discontinuity(
@@ -40,6 +42,7 @@ def check_topic(stored: Position, topic: Topic) -> None:
 
 
 def check_oldest(stored: Position, partition: int, oldest: int) -> None:
+    """Raise `Discontinuity` if the broker has deleted messages that the store has not read."""
     if oldest > stored.next_offset:
         raise Discontinuity(
             f"the broker deleted offsets {stored.next_offset} to {oldest - 1} of {stored.topic} partition"
@@ -48,6 +51,7 @@ def check_oldest(stored: Position, partition: int, oldest: int) -> None:
 
 
 def rewound(topic: str) -> Discontinuity:
+    """The error for a topic that has lost messages which the store has already read."""
     return Discontinuity(f"the broker has lost messages of {topic} that the store has read. {WAY_ON}")
 
 

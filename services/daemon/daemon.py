@@ -87,6 +87,7 @@ class Daemon:
         self._stop_asked = True
 
     def wait(self) -> None:
+        """Block until `stop` is called, or raise the error that ends the daemon."""
         while self._runs():
             time.sleep(_WATCH_SECONDS)
 
@@ -110,6 +111,7 @@ class Daemon:
         raise ServiceError("stopped before the work was done; the next start goes on from here")
 
     def problems(self) -> dict[Kind, str]:
+        """What is wrong with the daemon now: a line of text for each kind of problem."""
         found = {kind: problem.text for kind, problem in self._shared.problems.now().items()}
         if text := self._thread_trouble():
             found["thread"] = text

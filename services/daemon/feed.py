@@ -64,6 +64,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         self._latest = (self._latest[0] + 1, frozenset(partition.partition for partition in assigned))
 
     def seek(self, partition: int, offset: int) -> None:
+        """Make the partition's next message the one at this offset."""
         self._consumer.seek(TopicPartition(self._name, partition), offset)
 
     def poll(self, flowing: Collection[int]) -> dict[int, list[Delivery]]:
@@ -87,11 +88,14 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         }
 
     def position(self, partition: int) -> int:
-        """Runs ahead of the last message when a producer's transactions have left markers."""
+        """The offset of the next message to fetch from a partition.
+
+        It runs ahead of the last message when a producer's transactions have left markers.
+        """
         return int(self._consumer.position(TopicPartition(self._name, partition), 0) or 0)
 
     def lag(self, partition: int, offset: int, end: int) -> int | None:
-        """None for an offset past the end, until a fetch has shown whether it exists.
+        """How many messages follow `offset`. None for one past the end, until a fetch shows if it exists.
 
         The embedded broker gives the start of its last batch as the end, but its fetches tell the truth.
         """
@@ -101,6 +105,8 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return max(0, max(end, fetched_end or 0) - offset)
 
     def topic(self) -> Topic:
+        """Ask the broker for the topic's id and its number of partitions."""
+
         def describe() -> Topic:
             (found,) = self._admin.describe_topics([self._name])
             if found["error_code"]:
@@ -110,6 +116,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return clients.patiently(self._settings, describe, self._stopping)
 
     def extents(self, partitions: Collection[int]) -> dict[int, Extent]:
+        """Ask the broker for each partition's oldest offset and its end."""
         named = self._named(partitions)
         oldest, ends = clients.patiently(
             self._settings,
@@ -119,7 +126,10 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return {each.partition: Extent(oldest[each], ends[each]) for each in named}
 
     def commit(self, offsets: Mapping[int, int]) -> bool:
-        """For lag monitors only: nothing reads these back, so a failure is no reason to stop."""
+        """Commit the offsets to the consumer group, and return whether that worked.
+
+        They are for lag monitors only: nothing reads them back, so a failure is no reason to stop.
+        """
         named = {
             TopicPartition(self._name, key): OffsetAndMetadata(at, "", -1) for key, at in offsets.items()
         }

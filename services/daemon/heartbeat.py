@@ -46,6 +46,7 @@ class Heartbeat(Record):
 
 
 def run_heartbeat(shared: Shared, problems: Callable[[], dict[Kind, str]]) -> None:
+    """Send a heartbeat at each interval, until the daemon stops."""
     daemon_id = f"{socket.gethostname()}-{uuid.uuid4().hex[:8]}"
     with closing(Sender(shared, "heartbeat", shared.settings.topics.heartbeat)) as sender:
         pause_seconds = 0.0

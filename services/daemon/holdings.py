@@ -37,7 +37,10 @@ class Holdings:
         return results
 
     def keep_only(self, partitions: Collection[int]) -> None:
-        """Never waits. The next owner does, on the file's lock, so two daemons never write one store."""
+        """Release the stores of all other partitions, each as soon as no thread is in it.
+
+        This never waits. The next owner does, on the file's lock, so two daemons never write one store.
+        """
         with self._lock:
             self._leaving = set(self.partitions()) - set(partitions)
             self._release_unused()

@@ -58,9 +58,11 @@ class Intake:
         self.stirred_at = time.monotonic()
 
     def survey_soon(self) -> None:
+        """Have intake ask the broker for its offsets before the next poll."""
         self._survey_at = 0.0
 
     def run(self) -> None:
+        """Read the topic into the stores until the daemon stops, connecting again after each outage."""
         shared = self._shared
         while not shared.stopping.is_set():
             self.stirred_at = time.monotonic()
@@ -120,7 +122,10 @@ class Intake:
             self._commit(feed)
 
     def _flowing(self) -> list[int]:
-        """Back-pressure: what the search cannot keep up with waits in Kafka."""
+        """The partitions to read now: none if the disk is nearly full, and none with too long a backlog.
+
+        This is the back-pressure: what the search cannot keep up with waits in Kafka.
+        """
         if not self._shared.disk_has_room():
             return []
         for partition, reading in self._readings.items():
@@ -250,7 +255,10 @@ class Intake:
         return 3600 * self._settings.daemon.idle_close_hours
 
     def _close_idle_nights(self, caught_up: list[int]) -> None:
-        """Only where nothing is left to read: otherwise the silence is ours, not the telescope's."""
+        """Close the nights that have gone silent, in partitions with nothing left to read.
+
+        In the others the silence is ours, not the telescope's.
+        """
         if time.monotonic() < self._trust_silence_at or not self._shared.disk_has_room():
             return
         for partition in caught_up:

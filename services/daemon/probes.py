@@ -11,6 +11,8 @@ Faults = Callable[[], Collection[str]]
 
 
 def add_probes(app: FastAPI, metrics: Metrics, unhealthy: Faults, unready: Faults) -> None:
+    """Add the routes `/metrics`, `/healthz` and `/readyz` to the app."""
+
     @app.get("/metrics", include_in_schema=False)
     def exposition() -> Response:
         return Response(metrics.exposition(), media_type=CONTENT_TYPE)

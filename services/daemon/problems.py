@@ -21,6 +21,7 @@ class Problems:
         self._open: dict[Kind, Problem] = {}
 
     def report(self, kind: Kind, text: str) -> None:
+        """Record a problem, and log it if it is new or its text has changed."""
         with self._lock:
             before = self._open.get(kind)
             self._open[kind] = Problem(text, before.since if before else time.monotonic())
@@ -28,11 +29,13 @@ class Problems:
             logs.warning("problem", kind=kind, detail=text)
 
     def clear(self, kind: Kind) -> None:
+        """End the problem of this kind, if there is one, and log how long it lasted."""
         with self._lock:
             before = self._open.pop(kind, None)
         if before:
             logs.info("problem over", kind=kind, seconds=round(time.monotonic() - before.since, 1))
 
     def now(self) -> dict[Kind, Problem]:
+        """The problems that are open, by kind."""
         with self._lock:
             return dict(self._open)

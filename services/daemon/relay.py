@@ -22,6 +22,7 @@ _DEAD_LETTERS_AT_ONCE = 20
 
 
 def run_relay(shared: Shared) -> None:
+    """Send waiting alerts and dead letters, until the daemon stops."""
     topics = shared.settings.topics
     with (
         closing(Sender(shared, "alerts", topics.alerts)) as alerts,
@@ -35,6 +36,7 @@ def run_relay(shared: Shared) -> None:
 
 
 def has_mail(store: Store) -> bool:
+    """Whether the store has an alert or a dead letter still to send."""
     return bool(outbox.waiting(store) or quarantine.unforwarded(store, limit=1))
 
 

@@ -36,9 +36,11 @@ class Sender:
         self._retry_at = 0.0
 
     def is_due(self) -> bool:
+        """Whether to try sending: intake has logged in, and any pause after a failure is over."""
         return self._shared.connected.is_set() and time.monotonic() >= self._retry_at
 
     def send(self, key: bytes | None, value: bytes, headers: dict[str, str] | None = None) -> None:
+        """Send one message and wait for the broker to confirm it. Raises `NotSent` if it does not."""
         settings = self._shared.settings
         encoded = [(name, text.encode(errors="replace")) for name, text in (headers or {}).items()]
         try:
@@ -57,7 +59,7 @@ class Sender:
         self._pause_seconds = 0.0
 
     def failed(self, error: NotSent) -> None:
-        """Report it, and wait longer each time before the next try."""
+        """Report a failed send, and wait longer each time before the next try."""
         self.close()
         self._pause_seconds = min(_LONGEST_PAUSE_SECONDS, max(0.5, 2 * self._pause_seconds))
         self._retry_at = time.monotonic() + self._pause_seconds
@@ -65,6 +67,7 @@ class Sender:
             self._shared.problems.report(self._kind, f"cannot send to {self._topic}: {error}")
 
     def succeeded(self) -> None:
+        """Clear the problem that `failed` reported."""
         self._shared.problems.clear(self._kind)
 
     def close(self) -> None:

@@ -23,12 +23,19 @@ class Shared:
     mail_waiting: Event = field(default_factory=Event)
 
     def wake(self) -> None:
-        """The stores have changed. The threads look every few seconds anyway; this saves the wait."""
+        """Tell the update and relay threads that the stores have changed.
+
+        They look every few seconds anyway; this saves the wait.
+        """
         self.night_closed.set()
         self.mail_waiting.set()
 
     def disk_has_room(self) -> bool:
-        """Pausing early leaves room to mark alerts as sent, and needs no restart once space is freed."""
+        """Whether the disk has `daemon.min_free_mb` free.
+
+        Reports or clears the `disk` problem. Pausing early leaves room to mark alerts as sent, and needs no
+        restart once space is freed.
+        """
         data_dir, wanted_mb = self.settings.data_dir, self.settings.daemon.min_free_mb
         if shutil.disk_usage(data_dir).free >= wanted_mb * 2**20:
             self.problems.clear("disk")

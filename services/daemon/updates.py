@@ -13,6 +13,7 @@ _LOOK_SECONDS = 5.0
 
 
 def run_updates(shared: Shared) -> None:
+    """Run the nightly update for each closed night, until the daemon stops."""
     while not shared.stopping.is_set():
         shared.night_closed.clear()
         worked = any(shared.holdings.visit(lambda store: _update(shared, store)))
@@ -25,6 +26,7 @@ def run_updates(shared: Shared) -> None:
 
 
 def failed_fields(shared: Shared) -> str | None:
+    """A line that names the first failed update and counts the rest; None if none has failed."""
     failures = [failure for found in shared.holdings.visit(closings.failures) for failure in found]
     if not failures:
         return None
@@ -34,7 +36,7 @@ def failed_fields(shared: Shared) -> str | None:
 
 
 def _update(shared: Shared, store: Store) -> bool:
-    """Whether there was a night to work on."""
+    """Process the store's next closed night, and return whether there was one to work on."""
     if shared.stopping.is_set() or not shared.disk_has_room():
         return False
     settings = shared.settings

@@ -31,6 +31,7 @@ _COLOURS: dict[Result, str] = {
 
 
 def introduction(season: Season) -> str:
+    """A sentence that says what the simulated season holds."""
     planets = sum(truth.kind == "planet" for truth in season.truth)
     impostors = sum(truth.impostor for truth in season.truth)
     return (
@@ -40,6 +41,7 @@ def introduction(season: Season) -> str:
 
 
 def alert_line(season: Season, alert: Alert) -> str:
+    """An alert as one line, with the number of its night."""
     start = f"night {season.dates.index(alert.night) + 1:>3}  {alert.alert_type:<10}  {alert.star_id}"
     if alert.alert_type == "retraction":
         return f"{start}  {alert.alert_reason}"
@@ -60,7 +62,7 @@ def why_not(store: Store, star_id: str) -> str:
 
 
 def table(outcomes: Sequence[Outcome], reason: Callable[[str], str]) -> Table:
-    """`reason` tells why a star has no standing alert."""
+    """The table of each star's truth, alert and outcome. `reason` tells why a star has no standing alert."""
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     shown.add_column("\nStar", no_wrap=True)
     shown.add_column("\nTruth", no_wrap=True)
@@ -83,6 +85,7 @@ def table(outcomes: Sequence[Outcome], reason: Callable[[str], str]) -> Table:
 
 
 def summary(season: Season, outcomes: Sequence[Outcome]) -> list[str]:
+    """Three lines that count the planets found, the impostors stopped and the false alerts."""
     results = Counter(outcome.result for outcome in outcomes)
     due = [outcome for outcome in outcomes if outcome.truth.kind == "planet" and outcome.detectable]
     found = sum(outcome.result == "planet found" for outcome in due)

@@ -30,7 +30,10 @@ _SHUTDOWN_SECONDS = 600
 
 
 def show(scenario: Scenario, data_dir: Path, http: str, serve: bool, interrupted: Callable[[], bool]) -> None:
-    """With `serve`, the daemon and its pages stay up until `interrupted` says so."""
+    """Simulate a season, stream it through a broker and a daemon of its own, and print the results.
+
+    With `serve`, the daemon and its pages stay up until `interrupted` says so.
+    """
     notes = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     token = secrets.token_hex(16)
     with embedded_broker() as address, logs.to_stderr(Log(level="error", format="text")):

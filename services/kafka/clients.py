@@ -32,7 +32,10 @@ class Refused(ServiceError):
 
 
 def producer(settings: Settings, **config: object) -> Producer:
-    """Idempotent and confirmed by all replicas. A failed send is silent until its future is checked."""
+    """An idempotent producer whose sends all replicas confirm.
+
+    A failed send is silent until its future is checked.
+    """
     timeout_ms = _timeout_ms(settings)
     defaults = {
         "acks": "all",
@@ -45,7 +48,10 @@ def producer(settings: Settings, **config: object) -> Producer:
 
 
 def consumer(settings: Settings, **config: object) -> Consumer:
-    """In no group unless `group_id` is given. It commits nothing by itself and starts at the earliest."""
+    """A consumer, in no group unless `group_id` is given.
+
+    It commits nothing by itself and starts at the earliest offset.
+    """
     defaults = {
         "enable_auto_commit": False,
         "auto_offset_reset": "earliest",
@@ -81,7 +87,10 @@ def ensure_topics(settings: Settings, *names: str) -> None:
 
 
 def patiently(settings: Settings, ask: Callable[[], Answer], stopping: Event | None = None) -> Answer:
-    """A broker that has just died stays in the cluster's list for some seconds, and may be the one asked."""
+    """The answer of `ask`, tried again for some seconds while it fails with a retriable error.
+
+    A broker that has just died stays in the cluster's list for some seconds, and may be the one asked.
+    """
     deadline = time.monotonic() + min(_FAILOVER_SECONDS, settings.kafka.timeout_seconds)
     while True:
         try:
@@ -118,7 +127,7 @@ def explain(error: Exception, settings: Settings) -> ServiceError:
 
 
 def _brief(error: Exception) -> str:
-    """The library's text can hold a whole request and its response."""
+    """An error's text, cut short. The library's text can hold a whole request and its response."""
     text = str(error).partition(": Request '")[0]
     return text if len(text) <= 200 else f"{text[:200]}..."
 

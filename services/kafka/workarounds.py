@@ -21,17 +21,21 @@ def is_refusal(error: BaseException) -> bool:
 
 
 def we_distrust_broker(error: BaseException) -> bool:
-    """A failed TLS handshake reaches us only as text."""
+    """Whether the broker's certificate failed our check. A failed TLS handshake reaches us only as text."""
     return "CERTIFICATE_VERIFY" in str(error)
 
 
 def broker_distrusts_us(error: BaseException) -> bool:
+    """Whether the broker refused the TLS handshake over our client certificate, or the lack of one."""
     return bool(re.search(r"_ALERT_(\w*CERTIFICATE|UNKNOWN_CA)", str(error)))
 
 
 class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     async def _build_transport(self, node: Any, **options: Any) -> Any:
-        """The library drops an answer that it reads together with a hang-up, as a refused login may be."""
+        """Make a transport that hands over what it has read before it reports a hang-up.
+
+        The library drops an answer that it reads together with a hang-up, as a refused login may be.
+        """
         transport = await super()._build_transport(node, **options)
         receive = transport._sock_recv
 
@@ -43,7 +47,10 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
         return transport
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
-        """The library retries a refused login until its time is up, and then reports a plain timeout."""
+        """Connect, and record a refused login or certificate so that it is raised at once.
+
+        The library retries a refused login until its time is up, and then reports a plain timeout.
+        """
 
         def remember(error: BaseException) -> None:
             if is_refusal(error) and self.cluster.is_bootstrap(node.node_id):
@@ -74,7 +81,10 @@ def construct(kind: Callable[..., Client], **config: object) -> Client:
 
 class Producer(KafkaProducer):  # type: ignore[misc]
     def close(self, timeout: float | None = None, null_logger: bool = False) -> None:
-        """With unsent messages, the library's `close` raises and leaves its thread sending them."""
+        """Close the producer, and abandon what is still unsent at the timeout.
+
+        With unsent messages, the library's `close` raises and leaves its thread sending them.
+        """
         try:
             super().close(timeout)
         except errors.KafkaTimeoutError:
@@ -84,13 +94,19 @@ class Producer(KafkaProducer):  # type: ignore[misc]
 
 class Consumer(KafkaConsumer):  # type: ignore[misc]
     def poll(self, *arguments: Any, **options: Any) -> Any:
-        """A rejoin that new metadata set off is forgotten if it outlasts one poll, and the member hangs."""
+        """Poll, after asking again for any rejoin of the group that is under way.
+
+        A rejoin that new metadata set off is forgotten if it outlasts one poll, and the member hangs.
+        """
         if self._coordinator.rejoining:
             self._coordinator.request_rejoin()
         return super().poll(*arguments, **options)
 
     def close(self, autocommit: bool = False, timeout_ms: int | None = 2000) -> None:
-        """If leaving the group fails, the library's `close` skips its thread and sockets."""
+        """Close the consumer and its connections, whether or not it could leave its group.
+
+        If leaving the group fails, the library's `close` skips its thread and sockets.
+        """
         with suppress(errors.KafkaError):
             super().close(autocommit, timeout_ms)
         self._client.close()

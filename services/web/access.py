@@ -30,6 +30,7 @@ class Access:
         return f"{expires}.{hmac.digest(self.token.encode(), f'session {expires}'.encode(), 'sha256').hex()}"
 
     def signed_in(self, request: Request) -> bool:
+        """Whether the request carries the token, or a session cookie that is valid and has not expired."""
         if self.token is None:
             return False
         cookie = request.cookies.get(COOKIE, "")
@@ -38,10 +39,12 @@ class Access:
         return self.is_token(bearer(request)) or (current and same_secret(cookie, self.session(int(expires))))
 
     def check_read(self, request: Request) -> None:
+        """Refuse a request to a private server unless it is signed in."""
         if self.settings.private and not self.signed_in(request):
             raise HTTPException(401, "this server is private; send its token", _CHALLENGE)
 
     def check_write(self, request: Request) -> None:
+        """Refuse a request that may not record a verdict, and say why."""
         if self.read_only:
             raise HTTPException(403, "verdicts are off, because the store is open read-only")
         if self.token is None:
@@ -67,7 +70,10 @@ class Access:
 
 
 def check_same_origin(request: Request) -> None:
-    """A browser adds our cookie to a form on any port of this host, so ask where the form was."""
+    """Refuse a form that was not sent from one of these pages.
+
+    A browser adds our cookie to a form on any port of this host, so the cookie alone proves nothing.
+    """
     site = request.headers.get("sec-fetch-site")  # sent only over HTTPS and to loopback
     origin = urlsplit(request.headers.get("origin", "")).netloc
     if not (site == "same-origin" if site else origin == request.headers.get("host")):
@@ -75,9 +81,11 @@ def check_same_origin(request: Request) -> None:
 
 
 def bearer(request: Request) -> str:
+    """The request's bearer token; empty if it has none."""
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     return token if scheme.lower() == "bearer" else ""
 
 
 def same_secret(offered: str, secret: str) -> bool:
+    """Whether two secrets are equal, compared in constant time."""
     return hmac.compare_digest(offered.encode(errors="replace"), secret.encode())

@@ -42,6 +42,7 @@ async def _host(request: Request) -> Host:
 
 
 def may_write(request: Request) -> None:
+    """Refuse a request that may not record a verdict."""
     request.app.state.access.check_write(request)
 
 
@@ -118,6 +119,7 @@ def openapi(request: Request) -> dict[str, Any]:
 
 
 def store_of(host: Host, field_id: str) -> Store:
+    """The store that holds a field. Raises a 404 if none does."""
     store = host.find(field_id)
     if store is None:
         raise HTTPException(404, f"there is no field {field_id!r} here")
@@ -125,4 +127,5 @@ def store_of(host: Host, field_id: str) -> Store:
 
 
 def no_star(field_id: str, star_id: str) -> HTTPException:
+    """The 404 for a star that a field does not have."""
     return HTTPException(404, f"there is no star {star_id!r} in field {field_id!r}")

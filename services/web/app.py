@@ -25,7 +25,10 @@ from .settings import WebSettings
 
 
 def create_app(host: Host, settings: WebSettings) -> FastAPI:
-    """Routes that the caller adds are open to all who can reach the server."""
+    """The web application for a host's stores.
+
+    Routes that the caller adds are open to all who can reach the server.
+    """
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="transit-streamer", version=__version__, description=api.__doc__, openapi_url=None)
     access = Access(settings, settings.read_token(), host.folder.read_only)
@@ -61,7 +64,7 @@ async def _operate(request: Request, name: str) -> Response:
 
 
 def _refuse(request: Request, error: Exception) -> Response:
-    """One line that says why: as JSON for scripts, and as a page for people."""
+    """The response to an error, one line that says why: as JSON for scripts, and as a page for people."""
     status, detail = _explain(error)
     headers = {**SECURITY_HEADERS, **(getattr(error, "headers", None) or {})}
     if request.url.path.startswith(("/api/", "/operations/")):

@@ -70,5 +70,5 @@ def verdict(host: api.ThisHost, form: Form) -> Response:
 
 
 def _back_to(page: str) -> Response:
-    """Never on to another site."""
+    """A redirect to one of our pages, or else to the overview: never on to another site."""
     return RedirectResponse(page if re.fullmatch(r"/([a-z][a-z.-]*)?(\?[!-~]*)?", page) else "/", 303)

@@ -33,7 +33,10 @@ class Guards:
 
 
 def _refusal(headers: Headers) -> JSONResponse | None:
-    """A body is read before its token is checked, so its size is settled first."""
+    """The response that refuses a body of unstated or excessive size; None for any other request.
+
+    A body is read before its token is checked, so its size is settled first.
+    """
     if "transfer-encoding" in headers:
         return JSONResponse({"detail": "send the body with a Content-Length"}, 411)
     if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:

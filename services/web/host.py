@@ -26,4 +26,5 @@ class Host:
         return self.folder.stores()
 
     def find(self, field_id: str) -> "Store | None":
+        """The store that holds a field; None if none does."""
         return self.folder.find(field_id)

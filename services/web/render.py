@@ -15,6 +15,7 @@ THEMES = ("auto", "light", "dark")
 
 
 def link(path: str, **query: object) -> str:
+    """A URL from a path and query parameters, leaving out those that are None."""
     given = {name: value for name, value in query.items() if value is not None}
     return f"{path}?{urlencode(given)}" if given else path
 
@@ -42,6 +43,7 @@ _templates.filters.update(
 
 
 def render(request: Request, template: str, status_code: int = 200, **values: object) -> HTMLResponse:
+    """A page from a template, given these values and those that every page needs."""
     access, theme = request.app.state.access, request.cookies.get(THEME_COOKIE)
     page = _templates.get_template(template).render(
         values,

@@ -33,7 +33,7 @@ def command(
 
 
 def _print_line(value: bytes) -> None:
-    """As it was sent, unless that would break the line or drive a terminal."""
+    """Print an alert as it was sent, or re-encoded if that would break the line or drive a terminal."""
     try:
         text = value.decode()
         alert = json.loads(text)

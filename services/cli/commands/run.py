@@ -55,6 +55,9 @@ def command(
 
 
 def _leave_at_once(status: int) -> None:
-    """A normal exit would wait for the search's thread pool to finish."""
+    """End the process without waiting for its threads.
+
+    A normal exit would wait for the search's thread pool to finish.
+    """
     sys.stderr.flush()
     os._exit(status)
