@@ -15,7 +15,7 @@ _RINGS = 48
 
 @dataclass(frozen=True)
 class Eclipse:
-    """A dark planet by default; a binary when the companion shines and has mass."""
+    """Two bodies in orbit: a dark planet by default, or a binary when the companion shines and has mass."""
 
     period_days: float
     epoch_bjd_tdb: float
@@ -43,13 +43,13 @@ class Eclipse:
 
     @property
     def depth_mag(self) -> float:
-        """At the middle of the primary eclipse, tides apart."""
+        """The depth at the middle of the primary eclipse, tides apart."""
         lost = np.interp(self.impact, *self._primary_profile) * self.light_share
         return float(-2.5 * np.log10(1 - lost / (1 + self.brightness_ratio * self.radius_ratio**2)))
 
     @property
     def duration_days(self) -> float:
-        """Full width at half depth."""
+        """The full width at half depth."""
         distance, hidden = self._primary_profile
         half = np.interp(self.impact, distance, hidden) / 2
         reach = np.interp(-half, -hidden, distance)
@@ -57,7 +57,7 @@ class Eclipse:
         return float(self.period_days / np.pi * np.arcsin(min(sine, 1)))
 
     def impact_for(self, depth_mag: float) -> float:
-        """The impact parameter at which the undiluted primary eclipse would be this deep."""
+        """Return the impact parameter at which the undiluted primary eclipse would be this deep."""
         lost = (1 - 10 ** (-0.4 * depth_mag)) * (1 + self.brightness_ratio * self.radius_ratio**2)
         distance, hidden = self._primary_profile
         return float(np.interp(-lost, -hidden, distance))
@@ -79,12 +79,12 @@ class Eclipse:
 
 
 def separation_rsun(period_days: float, total_mass_msun: float) -> float:
-    """Kepler's third law."""
+    """Return the orbit's radius, by Kepler's third law."""
     return float(4.208 * np.cbrt(total_mass_msun * period_days**2))
 
 
 def hidden_share(distance: F64, radius: float) -> F64:
-    """The share of a unit star's light behind a disc of `radius`, summed over rings of even brightness."""
+    """Return the share of a unit star's light behind a disc of `radius`, summed over rings."""
     angle = np.linspace(0, np.pi / 2, _RINGS + 1)
     edges, limb = np.sin(angle), 1 - np.cos((angle[1:] + angle[:-1]) / 2)
     brightness = 1 - _LIMB_DARKENING[0] * limb - _LIMB_DARKENING[1] * limb**2
@@ -93,7 +93,7 @@ def hidden_share(distance: F64, radius: float) -> F64:
 
 
 def _overlap(first: F64, second: float, distance: F64) -> F64:
-    """The area shared by two discs. Clipping the cosines covers discs apart and one inside the other."""
+    """Return the area shared by two discs. Clipping covers discs apart and one inside the other."""
     distance = np.maximum(distance, 1e-9)
     a = np.arccos(np.clip((distance**2 + first**2 - second**2) / (2 * distance * first), -1, 1))
     b = np.arccos(np.clip((distance**2 + second**2 - first**2) / (2 * distance * second), -1, 1))

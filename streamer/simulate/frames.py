@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import erfa
 import numpy as np
 
-from streamer.arrays import F64, I64
+from streamer.arrays import F64, I64, Mask
 from streamer.simulate.scenario import Scenario
 
 CENTRE = (262.0, 30.0)
@@ -22,7 +22,7 @@ _JD_OF_ORDINAL_ZERO = 1721424.5
 
 @dataclass(frozen=True)
 class Frames:
-    """One value a frame, in order of time."""
+    """The times and conditions of a survey: one value a frame, in order of time."""
 
     night: I64
     """The evening, as `date.toordinal()`."""
@@ -35,6 +35,11 @@ class Frames:
     airmass: F64
     moonlight: F64
     """0 when the Moon is down or new, 1 when it is full and overhead."""
+    moon_lit: F64
+    """The share of the Moon's disc that is lit."""
+    moon_altitude_deg: F64
+    moon_rising: Mask
+    """Whether the Moon is east of the meridian."""
     cooling: F64
     """How far the lens is from the temperature at which it was focused, about -1 to 1."""
     haze_mag: F64
@@ -47,12 +52,13 @@ class Frames:
         return slice(int(start), int(stop))
 
     def bjd_towards(self, ra_deg: float, dec_deg: float) -> F64:
-        """The frame times as they are barycentric for one star."""
+        """Return the frame times as they are barycentric for one star."""
         offset = _unit(ra_deg, dec_deg) - _unit(*CENTRE)
         return self.bjd_tdb + self.earth_au @ offset * LIGHT_DAYS_PER_AU
 
 
 def schedule(scenario: Scenario) -> Frames:
+    """Draw the nights, the frames and the weather of a survey."""
     rng = scenario.random("frames")
     evenings = [day for season in range(scenario.seasons) for day in _clear_evenings(scenario, season, rng)]
     times = [_exposures(day, scenario.cadence_minutes, rng) for day in evenings]
@@ -61,6 +67,9 @@ def schedule(scenario: Scenario) -> Frames:
     earth = erfa.epv00(jd, 0.0)[1]["p"]
     hours_in = 24 * (jd - np.array([night[0] for night in times])[index])
     focus, chill = rng.normal(0, 0.5, len(times)), rng.uniform(0.3, 1.8, len(times))
+    moon = erfa.moon98(jd, 0.0)["p"]
+    moon_lit = (1 - np.cos(erfa.sepp(moon, -earth))) / 2
+    moon_height = _sine_altitude(jd, moon)
     return Frames(
         night=np.array([day.toordinal() for day in evenings])[index],
         night_index=index,
@@ -68,7 +77,10 @@ def schedule(scenario: Scenario) -> Frames:
         earth_au=earth,
         hour_angle_hours=_hour_angle_hours(jd),
         airmass=1 / _sine_altitude(jd, _unit(*CENTRE)),
-        moonlight=_moonlight(jd, -earth),
+        moonlight=moon_lit**2 * np.sqrt(np.clip(moon_height, 0, None)),
+        moon_lit=moon_lit,
+        moon_altitude_deg=np.degrees(np.arcsin(moon_height)),
+        moon_rising=np.sin(_sidereal_angle(jd) - erfa.c2s(moon)[0]) < 0,
         cooling=focus[index] + chill[index] * (0.55 - np.exp(-hours_in / 2.5)),
         haze_mag=rng.exponential(0.03, len(times))[index],
         cloud_mag=np.concatenate([_cloud(len(night), scenario.cloudy_rate, rng) for night in times]),
@@ -76,7 +88,7 @@ def schedule(scenario: Scenario) -> Frames:
 
 
 def _clear_evenings(scenario: Scenario, season: int, rng: np.random.Generator) -> list[date]:
-    """The best nights of a season centred on opposition; the weather comes in spells of a few days."""
+    """Pick the best nights of a season centred on opposition; the weather comes in spells of a few days."""
     span = min(round(scenario.nights / scenario.clear_share), _LONGEST_SEASON_DAYS)
     weather = np.convolve(rng.normal(size=span + 2), [0.5, 1, 0.5], "valid")
     first = _OPPOSITION + timedelta(round(365.25 * season) - span // 2)
@@ -84,7 +96,7 @@ def _clear_evenings(scenario: Scenario, season: int, rng: np.random.Generator) -
 
 
 def _exposures(evening: date, cadence_minutes: float, rng: np.random.Generator) -> F64:
-    """Julian dates at which the sky is dark and the field near the meridian, less any early closure."""
+    """Return the Julian dates when the sky is dark and the field near the meridian, less any closure."""
     noon = evening.toordinal() + _JD_OF_ORDINAL_ZERO + 0.5 - _LONGITUDE / (2 * np.pi)
     slots = np.arange(int(1440 / cadence_minutes))
     jd = noon + (slots + rng.random() + rng.uniform(-0.05, 0.05, len(slots))) * cadence_minutes / 1440
@@ -98,7 +110,7 @@ def _exposures(evening: date, cadence_minutes: float, rng: np.random.Generator) 
 
 
 def _cloud(frames: int, rate: float, rng: np.random.Generator) -> F64:
-    """One passage of cloud over a fifth of the night, on as many nights as the rate asks."""
+    """Return the scatter from cloud over a fifth of the night, on as many nights as the rate asks."""
     cloud = np.zeros(frames)
     share = max(0.2, rate)
     if rng.random() < rate / share:
@@ -106,12 +118,6 @@ def _cloud(frames: int, rate: float, rng: np.random.Generator) -> F64:
         start = rng.integers(frames - length + 1)
         cloud[start : start + length] = 0.02 * rng.lognormal(0, 0.7, length)
     return cloud
-
-
-def _moonlight(jd: F64, sun: F64) -> F64:
-    moon = erfa.moon98(jd, 0.0)["p"]
-    lit = (1 - np.cos(erfa.sepp(moon, sun))) / 2
-    return np.asarray(lit**2 * np.sqrt(np.clip(_sine_altitude(jd, moon), 0, None)))
 
 
 def _sidereal_angle(jd: F64) -> F64:

@@ -41,7 +41,7 @@ class Source:
     """Its noiseless light curve on every frame; None when it is constant."""
 
     def light(self, star: Star) -> float:
-        """The flux that a star puts into this one's aperture, in units of this one's."""
+        """Return the flux that a star puts into this one's aperture, in units of this one's."""
         east = (star.position[0] - self.star.position[0]) * np.cos(np.radians(star.position[1]))
         arcsec = 3600 * np.hypot(east, star.position[1] - self.star.position[1])
         inside = 1 / (1 + np.exp((arcsec - _APERTURE_ARCSEC) / 6))
@@ -54,6 +54,11 @@ class Source:
     @property
     def mean_mag(self) -> float:
         return float(self.star.vmag - 2.5 * np.log10(self.total_light))
+
+    @property
+    def faintness(self) -> float:
+        """The flux of a star of V = 12.3 over this one's: what an error in the sky is multiplied by."""
+        return float(10 ** (0.4 * (self.mean_mag - 12.3)))
 
     def show(self, eclipse: Eclipse, of: Star, frames: Frames) -> None:
         """Add the eclipses of this star or of a neighbour, diluted by all else in the aperture."""
@@ -88,6 +93,7 @@ class Source:
 
 
 def populate(scenario: Scenario, frames: Frames) -> list[Source]:
+    """Draw the monitored stars, each with its neighbours and its noiseless light curve."""
     rng = scenario.random("stars")
     places = _places(scenario.stars, rng)
     sources = [
@@ -95,6 +101,9 @@ def populate(scenario: Scenario, frames: Frames) -> list[Source]:
         for index, kind in enumerate(_kinds(scenario, rng))
     ]
     spare = [source for source in sources if source.kind == "quiet"]
+    # Blends may not take the stars that the lunar dips need.
+    constant = sum(source.kind in ("quiet", "giant") for source in sources)
+    del spare[: max(0, len(spare) + scenario.count("lunar") - constant)]
     for source in sources:
         if source.kind in _SYSTEMS:
             system = _SYSTEMS[source.kind](source.star.body, rng, scenario.strong)
@@ -104,18 +113,29 @@ def populate(scenario: Scenario, frames: Frames) -> list[Source]:
             source.variation_mag = curve.astype(np.float32)
         elif source.kind == "blend":
             _blend(source, spare, frames, scenario.strong, rng)
+    _add_lunar_dips(scenario, frames, sources)
     return sources
 
 
+def _add_lunar_dips(scenario: Scenario, frames: Frames, sources: list[Source]) -> None:
+    """Give dips to some constant stars. They are drawn apart, so that a seed keeps its other stars."""
+    rng = scenario.random("lunar dips")
+    constant = [source for source in sources if source.variation_mag is None]
+    for index in rng.permutation(len(constant))[: scenario.count("lunar")]:
+        source = constant[index]
+        source.period_days, curve = variables.lunar_dip(frames, source.faintness, rng)
+        source.kind, source.variation_mag = "lunar", curve.astype(np.float32)
+
+
 def _kinds(scenario: Scenario, rng: Generator) -> list[str]:
-    kinds = [kind for kind in PLANTED for _ in range(scenario.count(kind))]
+    kinds = [kind for kind in PLANTED if kind != "lunar" for _ in range(scenario.count(kind))]
     giants = round(scenario.giant_rate * (scenario.stars - len(kinds)))
     kinds += ["giant"] * giants + ["quiet"] * (scenario.stars - len(kinds) - giants)
     return [kinds[index] for index in rng.permutation(scenario.stars)]
 
 
 def _places(count: int, rng: Generator) -> F64:
-    """Degrees east and north of the centre. One star to a cell, so that no blend goes unrecorded."""
+    """Draw degrees east and north of the centre: one star to a cell, so that no blend goes unrecorded."""
     side = int(np.ceil(np.sqrt(count)))
     cell_deg = max(_FIELD_WIDTH_DEG / side, 2.4 * _MARGIN_DEG)
     corners = np.stack(np.divmod(rng.permutation(side**2)[:count], side), axis=1) - side / 2

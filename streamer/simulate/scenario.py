@@ -8,11 +8,22 @@ from pydantic import Field, model_validator
 from streamer.record import Record
 
 IMPOSTORS = ("binary", "twin", "grazing", "giant_binary", "blend")
-PLANTED = ("planet", *IMPOSTORS, "variable", "sidereal")
+PLANTED = ("planet", *IMPOSTORS, "variable", "sidereal", "lunar")
+
+HARD = {
+    "power_law_mag": 0.001,
+    "white_kurtosis": 1.5,
+    "night_white": 0.5,
+    "night_red": 0.5,
+    "extra_patterns": 8,
+    "lunar_mag": 0.01,
+    "lunar_rate": 0.02,
+}
+"""The settings of `Scenario.hard`. docs/simulation.md gives the grounds for each."""
 
 
 class Scenario(Record):
-    """A rate is a share of the stars, rounded to a whole number of them, unless it says otherwise."""
+    """The settings of a survey. A rate is a share of the stars, rounded, unless it says otherwise."""
 
     stars: int = Field(3000, ge=1, le=200_000)
     nights: int = Field(60, ge=1, le=150)
@@ -39,6 +50,8 @@ class Scenario(Record):
     variable_rate: float = Field(0.04, ge=0, le=1)
     sidereal_rate: float = Field(0.02, ge=0, le=1)
     """A dip at one hour angle, as the image drifts over a flaw in the flat field."""
+    lunar_rate: float = Field(0.0, ge=0, le=1)
+    """A dip at one altitude of the Moon, as its stray light crosses the star's sky annulus."""
     giant_rate: float = Field(0.25, ge=0, le=1)
     """Share of the stars left over that are red giants."""
     part_time_rate: float = Field(0.02, ge=0, le=1)
@@ -55,6 +68,30 @@ class Scenario(Record):
     missing_rate: float = Field(0.02, ge=0, lt=1)
     """Share of the points."""
 
+    power_law_mag: float = Field(0.0, ge=0, le=1)
+    """A bright star's own 1/f^α noise, which runs across nights: the Allan deviation of 2.5-hour means."""
+    min_slope: float = Field(0.5, ge=0.25, le=2.5)
+    """Each star's α is drawn evenly between this and `max_slope`."""
+    max_slope: float = Field(1.5, ge=0.25, le=2.5)
+    white_kurtosis: float = Field(0.0, ge=0, le=100)
+    """Excess kurtosis of the white noise, which then follows Student's t with the same variance."""
+    night_white: float = Field(0.0, ge=0, le=10)
+    """Unreported white noise on the median night, as a share of the usual; it is added in quadrature."""
+    night_red: float = Field(0.0, ge=0, le=2)
+    """Scatter from night to night of the natural logarithm of the red noise's size."""
+    extra_patterns: int = Field(0, ge=0, le=64)
+    """Shared patterns beyond the four; every second one touches only a patch of the field."""
+    extra_pattern_mag: float = Field(0.002, ge=0, le=1)
+    """Scatter that the first of them gives a star; the nth gives 1/√n of it."""
+    lunar_mag: float = Field(0.0, ge=0, le=1)
+    """Error of the sky subtraction under a full Moon, on a star of V = 12.3; it goes as 1/flux."""
+
+    @model_validator(mode="after")
+    def _slopes_in_order(self) -> Self:
+        if self.min_slope > self.max_slope:
+            raise ValueError(f"min_slope ({self.min_slope:g}) is above max_slope ({self.max_slope:g})")
+        return self
+
     @model_validator(mode="after")
     def _signals_fit(self) -> Self:
         if sum(self.count(kind) for kind in PLANTED) > self.stars:
@@ -65,15 +102,21 @@ class Scenario(Record):
     def easy(
         cls, stars: int = 60, nights: int = 20, planets: int = 3, binaries: int = 1, **rest: Any
     ) -> Self:
-        """A small field with a few strong signals, counted rather than given as rates."""
+        """Return a small field with a few strong signals, counted rather than given as rates."""
         rates = {f"{kind}_rate": 0.0 for kind in IMPOSTORS}
         rates |= {"planet_rate": planets / max(stars, 1), "binary_rate": binaries / max(stars, 1)}
         return cls(**{"stars": stars, "nights": nights, "strong": True, **rates, **rest})
 
+    @classmethod
+    def hard(cls, **rest: Any) -> Self:
+        """Return a survey with every law of noise turned on; `rest` sets or overrides any setting."""
+        return cls.model_validate(HARD | rest)
+
     def count(self, kind: str) -> int:
+        """Return how many stars the rate of this kind asks for."""
         rate: float = getattr(self, f"{kind}_rate")
         return round(rate * self.stars)
 
     def random(self, stream: str, index: int = 0) -> np.random.Generator:
-        """An independent generator for each purpose, so that any night can be made alone."""
+        """Return a generator of its own for each purpose, so that any night can be made alone."""
         return np.random.default_rng([self.seed, index, *stream.encode()])

@@ -8,10 +8,10 @@ from statistics import median
 from typing import Literal, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from streamer.arrays import F64, I64
+from streamer.arrays import F64, I64, Mask
 from streamer.candidates.records import Alert
-from streamer.simulate.noise import RED_TIME_DAYS
 from streamer.simulate.season import Season
 
 Match = Literal["right", "alias", "none"]
@@ -39,7 +39,7 @@ class Expected:
 
     transits: I64
     signal_to_noise: F64
-    """Of a box at the true ephemeris, with white and red noise, once the systematics are gone."""
+    """Of a box at the true ephemeris, against all the star's own noise, once shared patterns are gone."""
 
     @property
     def detectable(self) -> bool:
@@ -69,13 +69,13 @@ class Score:
 
 
 def expected(season: Season, nights: int | None = None) -> dict[str, Expected]:
-    """For every eclipsing star, by id, over the first `nights` nights; by default all."""
+    """Return what each eclipsing star should show, by id, over the first `nights` nights; by default all."""
     stars = [(index, truth) for index, truth in enumerate(season.truth) if truth.eclipses]
     return {truth.star_id: _expected(season, index, nights) for index, truth in stars}
 
 
 def match(truth: Ephemeris, found: Ephemeris, span_days: float = 100.0) -> Match:
-    """Right or an alias when the found transits stay on true ones across `span_days` of data."""
+    """Judge an ephemeris: right or an alias when its transits stay on true ones across `span_days`."""
     if not (truth.period_days and truth.epoch_bjd_tdb and truth.duration_hours):
         return "none"
     if not (found.period_days and found.epoch_bjd_tdb):
@@ -92,7 +92,7 @@ def match(truth: Ephemeris, found: Ephemeris, span_days: float = 100.0) -> Match
 
 
 def standing(alerts: Iterable[Alert]) -> list[Alert]:
-    """The latest alert of each candidate that is not retracted."""
+    """Return the latest alert of each candidate that is not retracted."""
     latest = {alert.candidate_id: alert for alert in sorted(alerts, key=lambda alert: alert.record_number)}
     return [alert for alert in latest.values() if alert.alert_type != "retraction"]
 
@@ -129,24 +129,59 @@ def score(season: Season, alerts: Iterable[Alert], nights: int | None = None) ->
 
 
 def _expected(season: Season, star: int, nights: int | None) -> Expected:
-    """Transits on different nights are independent, so their squared ratios add (Pont et al. 2006)."""
-    source, frames = season.sources[star], season.frames
-    eclipse = source.eclipse
+    """Return the transits and the signal-to-noise ratio of one eclipsing star after each night."""
+    frames, eclipse = season.frames, season.sources[star].eclipse
     assert eclipse is not None
     cycles = (frames.bjd_tdb - eclipse.epoch_bjd_tdb) / eclipse.period_days
     durations_off = np.abs(cycles - np.round(cycles)) * eclipse.period_days / eclipse.duration_days
-    present = (season.first_night[star] <= frames.night_index) & (
-        frames.night_index <= season.last_night[star]
-    )
+    night = frames.night_index
+    present = (season.first_night[star] <= night) & (night <= season.last_night[star])
     inside = present & (durations_off < 0.5)
-    weight = (1 - season.scenario.missing_rate) / season.noise.white_variance(star, slice(None))
-    dimming = eclipse.dimming_mag(frames.bjd_tdb)
-    seen, squared = np.zeros(len(season.dates), np.int64), np.zeros(len(season.dates))
-    for night in np.unique(frames.night_index[inside]):
-        points = np.flatnonzero(inside & (frames.night_index == night))
-        share = weight[points] / weight[points].sum()
-        lag_days = np.abs(frames.bjd_tdb[points, None] - frames.bjd_tdb[points])
-        red = season.noise.red_mag[star] ** 2 * share @ np.exp(-lag_days / RED_TIME_DAYS) @ share
-        squared[night] = (share @ dimming[points]) ** 2 / (1 / weight[points].sum() + red)
-        seen[night] = durations_off[points].min() < 0.1  # the paper's rule for an observed transit
-    return Expected(np.cumsum(seen)[:nights], np.sqrt(np.cumsum(squared))[:nights])
+    every_night = np.arange(len(season.dates))
+    seen = np.isin(every_night, night[present & (durations_off < 0.1)])  # the paper's rule
+    ratios = np.zeros(len(every_night))
+    if inside.any():
+        boxes = box_weights(season, star, inside)
+        signal = boxes.weights @ (boxes.means @ eclipse.dimming_mag(frames.bjd_tdb[boxes.frames]))
+        noise = np.sqrt(np.sum(boxes.weights @ boxes.covariance * boxes.weights, axis=1))
+        after = np.append(0, np.divide(signal, noise, out=np.zeros_like(signal), where=noise > 0))
+        ratios = after[np.searchsorted(boxes.night, every_night, "right")]
+    return Expected(np.cumsum(seen.astype(np.int64))[:nights], ratios[:nights])
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """A star's mean magnitudes in and out of transit on its nights with one, and how to combine them."""
+
+    frames: I64
+    means: csr_array
+    """[mean, frame]: each frame's share in each mean."""
+    night: I64
+    """Of each mean, in order."""
+    covariance: F64
+    weights: F64
+    """Row n combines the first n + 1 means into the statistic that detects the transit."""
+
+
+def box_weights(season: Season, star: int, inside: Mask) -> Boxes:
+    """Weigh the means of the frames `inside` transit by generalised least squares.
+
+    Where nights are independent, their squared ratios then add (Pont et al. 2006). Power-law noise ties
+    them together, and the rest of each night serves to take out its drift.
+    """
+    noise, eclipse, night = season.noise, season.sources[star].eclipse, season.frames.night_index
+    assert eclipse is not None
+    frames = np.flatnonzero(np.isin(night, night[inside]) if noise.power_law else inside)
+    labels, mean = np.unique(2 * night[frames] + inside[frames], return_inverse=True)
+    in_transit = labels % 2 == 1
+    weight = (1 - season.scenario.missing_rate) / noise.white_variance(star, frames)
+    total = np.bincount(mean, weight)
+    means = csr_array((weight / total[mean], (mean, np.arange(len(frames)))))
+    red = noise.red_covariance(star, frames, means)
+    rest = np.diag(1 / total) + noise.power_law_covariance(star, frames, means)
+    # The weights ignore what the rest of a night tells of the short-lived red noise, as a plain box does.
+    # So the ratio does not jump when the faintest power law is turned on.
+    whiten = np.linalg.inv(np.linalg.cholesky(rest + np.diag(np.diag(red))))
+    depths = in_transit * (means @ eclipse.dimming_mag(season.frames.bjd_tdb[frames]))
+    weights = np.cumsum(whiten * (whiten @ depths)[:, None], axis=0)
+    return Boxes(frames, means, labels // 2, rest + red, weights)

@@ -22,7 +22,7 @@ __all__ = ["Scenario", "Season", "simulate"]
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Season:
-    """Photometry is made when it is asked for. Stars are in order of first appearance throughout."""
+    """A survey whose photometry is made when it is asked for. Stars are in order of first appearance."""
 
     scenario: Scenario
     frames: Frames
@@ -71,7 +71,7 @@ class Season:
         return Night(evening, photometry)
 
     def field_data(self, nights: int | None = None) -> FieldData:
-        """The field as a store would hold it after so many nights; by default all."""
+        """Return the field as a store would hold it after so many nights; by default all."""
         last = min(len(self.dates) if nights is None else nights, len(self.dates)) - 1
         frames = slice(self.frames.of_night(last).stop)
         stars = slice(int(np.searchsorted(self.first_night, last, "right")))
@@ -104,6 +104,7 @@ class Season:
 
 
 def simulate(scenario: Scenario) -> Season:
+    """Draw the frames, the stars and the laws of noise of a survey."""
     frames = schedule(scenario)
     sources = populate(scenario, frames)
     first, last = _presence(scenario, sources)
@@ -113,7 +114,7 @@ def simulate(scenario: Scenario) -> Season:
 
 
 def _presence(scenario: Scenario, sources: list[Source]) -> tuple[I64, I64]:
-    """Each star's first and last night. Strong signals are there throughout."""
+    """Draw each star's first and last night. Strong signals are there throughout."""
     rng = scenario.random("presence")
     nights = scenario.nights * scenario.seasons
     first, last = np.zeros(len(sources), np.int64), np.full(len(sources), nights - 1)

@@ -46,7 +46,7 @@ class Body:
 
     @property
     def surface_brightness(self) -> float:
-        """A black body's at 550 nm, in arbitrary units."""
+        """The surface brightness of a black body at 550 nm, in arbitrary units."""
         return float(1 / np.expm1(26160 / self.teff_k))
 
 
@@ -59,7 +59,7 @@ class Star:
 
 
 def dwarf(rng: np.random.Generator, coolest_k: float = 3900, hottest_k: float = 7100) -> Body:
-    """Mostly F and G, as in a survey limited by magnitude; age scatters the radius about the sequence."""
+    """Draw a dwarf, mostly F or G as in a survey limited by magnitude; age scatters its radius."""
     teff_k = rng.triangular(coolest_k, np.clip(6000, coolest_k, hottest_k), hottest_k)
     radius = np.interp(teff_k, _TEFF, _RADIUS) * rng.lognormal(0, 0.1 if teff_k > 5400 else 0.04)
     return Body(teff_k, float(radius), float(np.interp(teff_k, _TEFF, _MASS)))
@@ -75,14 +75,14 @@ def giant(rng: np.random.Generator) -> Body:
 
 
 def subgiant(rng: np.random.Generator) -> Body:
-    """At the foot of the giant branch: still small enough for an orbit of a few days."""
+    """Draw a star at the foot of the giant branch, still small enough for an orbit of a few days."""
     return Body(rng.uniform(4850, 5400), rng.uniform(2.6, 4.0), rng.uniform(1.3, 1.9))
 
 
 def magnitude(
     rng: np.random.Generator, slope: float, brightest: float = 9.0, faintest: float = 13.0
 ) -> float:
-    """From star counts that grow as 10^(slope · V)."""
+    """Draw a V magnitude from star counts that grow as 10^(slope · V)."""
     return float(np.log10(rng.uniform(10 ** (slope * brightest), 10 ** (slope * faintest))) / slope)
 
 
@@ -92,7 +92,7 @@ def offset(origin: Direction, east_deg: float, north_deg: float) -> Direction:
 
 
 def catalogued(star: Star, rng: np.random.Generator) -> CatalogStar:
-    """With measuring errors and gaps: half have a parallax, and a fifth a temperature and a radius."""
+    """Return a catalogue entry with errors: half have a parallax, a fifth a temperature and a radius."""
     body = star.body
     kmag = star.vmag - body.v_minus_k
     j_minus_h = np.interp(body.teff_k, _TEFF, _J_H) + (0.06 if body.radius_rsun > 5 else 0)

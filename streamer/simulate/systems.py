@@ -23,7 +23,7 @@ def planet(host: Body, rng: Generator, strong: bool) -> Eclipse:
 
 
 def binary(host: Body, rng: Generator, strong: bool) -> Eclipse:
-    """Down to the smallest stars, which are the size of a planet and betrayed only by their tides."""
+    """Draw a smaller star in orbit. The smallest are planet-sized, and betrayed only by their tides."""
     mass_msun = host.mass_msun * rng.uniform(0.6, 0.75) if strong else _log_uniform(rng, 0.1, 0.7)
     period_days = _strong_period(rng) if strong else _log_uniform(rng, 0.95, 5)
     pair = _pair(host, dwarf_of_mass(mass_msun), period_days, rng)
@@ -49,14 +49,14 @@ def giant_binary(host: Body, rng: Generator, strong: bool) -> Eclipse:
 
 
 def deep_binary(host: Body, rng: Generator, strong: bool) -> Eclipse:
-    """The source of a blend."""
+    """Draw the binary whose eclipses a blend shows."""
     companion = dwarf_of_mass(host.mass_msun * rng.uniform(0.4, 0.9))
     period_days = _strong_period(rng) if strong else _log_uniform(rng, 1.1, 5)
     return replace(_pair(host, companion, period_days, rng), impact=rng.uniform(0, 0.8))
 
 
 def phased(eclipse: Eclipse, bjd_tdb: F64, rng: Generator, strong: bool) -> Eclipse:
-    """Give it a random epoch near the middle of the data; if strong, the best observed of many."""
+    """Give an eclipse a random epoch near the middle of the data; if strong, the best observed of many."""
     epochs = bjd_tdb.mean() + eclipse.period_days * rng.uniform(-0.5, 0.5, 40 if strong else 1)
     phase = ((bjd_tdb - epochs[:, None]) / eclipse.period_days + 0.5) % 1 - 0.5
     inside = np.abs(phase) * eclipse.period_days < eclipse.duration_days / 2
@@ -84,7 +84,7 @@ def _grazed(pair: Eclipse, depth_mag: float) -> Eclipse:
 
 
 def _strong_period(rng: Generator) -> float:
-    """Short, and clear of the ratios to a day at which one site sees the same phases every night."""
+    """Draw a short period, clear of the ratios to a day at which a site sees the same phases nightly."""
     return float(rng.choice([1.13, 1.17, 1.29, 1.38, 1.42, 1.58, 1.62, 1.71]) + rng.uniform(-0.008, 0.008))
 
 

@@ -9,6 +9,7 @@ Kind = Literal[
     "giant",
     "variable",
     "sidereal",
+    "lunar",
     "planet",
     "binary",
     "twin",

@@ -7,10 +7,11 @@ from streamer.arrays import F64
 from streamer.simulate.frames import Frames
 
 SIDEREAL_DAY = 0.99726957
+LUNAR_DAY = 1.03505010
 
 
 def variable(frames: Frames, rng: Generator) -> tuple[float, F64]:
-    """Spots on half of them; the others pulsate, in one mode, in several, or as an RR Lyrae."""
+    """Draw a spotted star or, as often, one that pulsates in one mode, in several, or as an RR Lyrae."""
     days = frames.bjd_tdb - frames.bjd_tdb[0]
 
     def wave(period_days: float) -> F64:
@@ -34,9 +35,21 @@ def variable(frames: Frames, rng: Generator) -> tuple[float, F64]:
 
 
 def sidereal_dip(frames: Frames, rng: Generator) -> tuple[float, F64]:
-    """The pointing differs a little from night to night, and with it the dip's depth and time."""
+    """Draw a dip at one hour angle, whose depth and time change with each night's pointing."""
     nights = frames.night_index[-1] + 1
     centre_hours = rng.uniform(-2.5, 2.5) + rng.normal(0, 0.1, nights)[frames.night_index]
     depth_mag = rng.uniform(0.006, 0.03) * rng.lognormal(0, 0.3, nights)[frames.night_index]
     across = (frames.hour_angle_hours - centre_hours) / rng.uniform(0.5, 1.3)
     return SIDEREAL_DAY, depth_mag * np.exp(-(across**4))
+
+
+def lunar_dip(frames: Frames, faintness: float, rng: Generator) -> tuple[float, F64]:
+    """Draw a dip at one altitude of the rising or the setting Moon, deepest when the Moon is full.
+
+    Stray light in the sky annulus takes a fixed flux from the star, so the depth goes with `faintness`.
+    """
+    on_its_side = frames.moon_rising == (rng.random() < 0.5)
+    # A summer's full Moon climbs to about 35°, at some 10° an hour.
+    across = (frames.moon_altitude_deg - rng.uniform(10, 30)) / rng.uniform(4, 9)
+    depth_mag = rng.uniform(0.01, 0.04) * faintness * frames.moon_lit**2
+    return LUNAR_DAY, depth_mag * np.exp(-(across**4)) * (on_its_side & (frames.moon_altitude_deg > 0))

@@ -25,6 +25,10 @@ def command(
     easy: Annotated[
         bool, typer.Option("--easy", help="Three strong planets and a binary, for a small trial.")
     ] = False,
+    hard: Annotated[
+        bool,
+        typer.Option("--hard", help="Add drifts, heavy tails, bad nights, more patterns and the Moon's."),
+    ] = False,
     format: Annotated[Literal["parquet", "csv"], typer.Option(help="Of the photometry.")] = "parquet",
     overrides: Annotated[
         list[str] | None,
@@ -39,7 +43,7 @@ def command(
     from ..progress import track
 
     size = {"stars": stars, "nights": nights, "seasons": seasons, "seed": seed}
-    scenario = _scenario(size, easy, overrides or [])
+    scenario = _scenario(size, easy, hard, overrides or [])
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder to write into")
     for path in vars(files_in(folder, format)).values():
@@ -54,10 +58,11 @@ def command(
     print(f"{files.truth}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))
 
 
-def _scenario(size: dict[str, int], easy: bool, overrides: list[str]) -> "Scenario":
+def _scenario(size: dict[str, int], easy: bool, hard: bool, overrides: list[str]) -> "Scenario":
+    """Build the scenario that the options ask for, or say which of them is wrong."""
     from pydantic import ValidationError
 
-    from streamer.simulate.scenario import Scenario
+    from streamer.simulate.scenario import HARD, Scenario
 
     changes = {name: value for name, _, value in (item.partition("=") for item in overrides)}
     for name in changes:
@@ -72,7 +77,7 @@ def _scenario(size: dict[str, int], easy: bool, overrides: list[str]) -> "Scenar
         )
     try:
         base = Scenario.easy(size["stars"]).model_dump() if easy else {}
-        return Scenario.model_validate(base | size | changes)
+        return Scenario.model_validate(base | (HARD if hard else {}) | size | changes)
     except ValidationError as error:
         problems = (
             ": ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])

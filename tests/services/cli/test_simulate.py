@@ -6,6 +6,7 @@ import pytest
 from streamer.readers.catalog import read_catalog
 from streamer.readers.field import read_nights
 from streamer.readers.options import ReadOptions
+from streamer.simulate.scenario import HARD
 from streamer.simulate.season import Scenario, simulate
 from streamer.simulate.tables import write
 
@@ -26,6 +27,16 @@ def test_the_files_read_back_as_the_season(cli, tmp_path, format):
     truth = list(csv.DictReader((tmp_path / "truth.csv").read_text().splitlines()))
     assert [row["kind"] for row in truth] == [star.kind for star in season.truth]
     assert sum(row["signal_to_noise"] != "" for row in truth) == 4
+
+
+@pytest.mark.parametrize("easy", [False, True])
+def test_hard_turns_on_every_law_and_set_overrides_it(cli, tmp_path, easy):
+    ran = cli("simulate", tmp_path, *SMALL, "--hard", "--set", "lunar_rate=0.1", *["--easy"] * easy)
+    assert ran.status == 0 and "2 lunar" in ran.out and ("3 planet" in ran.out) == easy
+    settings = {"stars": 20, "nights": 4, **HARD, "lunar_rate": 0.1}
+    made = simulate(Scenario.easy(**settings) if easy else Scenario(**settings)).nights[-1]
+    *_, read = read_nights([tmp_path / "photometry.parquet"], ReadOptions())
+    assert np.array_equal(read.photometry.mag, made.photometry.mag, equal_nan=True)
 
 
 def test_the_folder_can_be_named_in_place_of_its_photometry(cli, tmp_path):
@@ -69,6 +80,9 @@ def test_an_interrupted_run_leaves_no_photometry(tmp_path):
         (["--set", "planets=3"], "planet_rate"),
         (["--set", "stars=3"], "--stars"),
         (["--set", "planet_rate=1"], "more than 1"),
+        (["--hard", "--set", "min_slope=2"], "above max_slope"),
+        (["--hard", "--set", "white_kurtosis=-1"], "white_kurtosis"),
+        (["--set", "extra_patterns=1.5"], "extra_patterns"),
     ],
 )
 def test_an_impossible_scenario_is_refused(cli, tmp_path, arguments, named):

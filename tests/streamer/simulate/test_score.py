@@ -3,7 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streamer.simulate.score import expected, match, score
+from streamer.simulate.scenario import HARD
+from streamer.simulate.score import box_weights, expected, match, score
 from streamer.simulate.season import Scenario, simulate
 
 
@@ -46,6 +47,56 @@ def test_expected_signal_to_noise_is_what_the_photometry_gives():
             pulls.append((ratio - 1) * signals[truth.star_id].signal_to_noise[-1])
     assert len(pulls) > 120
     assert np.std(pulls) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "laws",
+    [
+        {},
+        {"power_law_mag": 0.003, "min_slope": 1.5, "max_slope": 2},
+        {"night_white": 2},
+        {"night_red": 0.8, "power_law_mag": 0.003},
+        {name: HARD[name] for name in ("power_law_mag", "white_kurtosis", "night_white", "night_red")},
+    ],
+    ids=["default", "steep", "white by night", "red by night", "hard"],
+)
+def test_expected_signal_to_noise_holds_in_a_monte_carlo_under_every_law(laws):
+    """The box's statistic, over its noiseless value, scatters by one over the expected ratio."""
+    quiet = {"systematics": 0, "outlier_rate": 0, "part_time_rate": 0, "missing_rate": 0}
+    season = simulate(Scenario(stars=300, nights=20, planet_rate=0.9, seed=5, **quiet, **laws))
+    mag = season.field_data().read(slice(None), slice(None))[0] - season.noise.mean_mag[:, None]
+    variation = [
+        np.zeros(mag.shape[1]) if s.variation_mag is None else s.variation_mag for s in season.sources
+    ]
+    mag -= np.median(mag - variation, axis=0)
+    signals, pulls = expected(season), []
+    for star, truth in enumerate(season.truth):
+        if truth.kind == "planet" and signals[truth.star_id].transits[-1]:
+            phase = ((season.frames.bjd_tdb - truth.epoch_bjd_tdb) / truth.period_days + 0.5) % 1 - 0.5
+            boxes = box_weights(season, star, np.abs(phase) * truth.period_days * 48 < truth.duration_hours)
+            weight = boxes.weights[-1] @ boxes.means
+            ratio = (weight @ mag[star, boxes.frames]) / (weight @ variation[star][boxes.frames])
+            pulls.append((ratio - 1) * signals[truth.star_id].signal_to_noise[-1])
+    assert len(pulls) > 200
+    assert np.std(pulls) == pytest.approx(1, abs=0.12)
+
+
+def test_a_power_law_lowers_the_expected_ratio_from_where_it_was():
+    def ratios(**laws):
+        signals = expected(simulate(Scenario.easy(stars=12, planets=8, **laws)))
+        return np.array([signal.signal_to_noise[-1] for signal in signals.values()])
+
+    without = ratios()
+    assert ratios(power_law_mag=1e-7) == pytest.approx(without, rel=1e-4)
+    assert np.all(ratios(power_law_mag=0.003) < 0.8 * without)
+
+
+def test_a_slow_drift_hides_little_because_the_rest_of_the_night_shows_it():
+    drift = {"power_law_mag": 0.0005, "min_slope": 2.5, "max_slope": 2.5}
+    plain, drifting = (simulate(Scenario.easy(stars=12, planets=8, **laws)) for laws in ({}, drift))
+    assert np.linalg.norm(drifting.noise.power_law.octave_mag, axis=1).min() > 0.02
+    before, after = expected(plain), expected(drifting)
+    assert all(after[star].signal_to_noise[-1] > 0.6 * before[star].signal_to_noise[-1] for star in before)
 
 
 def test_expectations_grow_night_by_night():
