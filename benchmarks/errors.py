@@ -1,4 +1,6 @@
-"""Are the quoted errors honest? Limb-darkened planets in simulated seasons, through the whole search."""
+"""Compare the quoted errors with the truth, for simulated planets that go through the whole search."""
+
+import argparse
 
 import numpy as np
 
@@ -12,9 +14,9 @@ from streamer.simulate.score import match
 from streamer.simulate.season import Scenario, simulate
 
 
-def misses(seed: int) -> list[tuple[float, float]]:
-    """For each planet that passes at the right period, how many σ its period and its epoch are out."""
-    season, science = simulate(Scenario(stars=2000, planet_rate=0.15, seed=seed)), Science()
+def misses(scenario: Scenario) -> list[tuple[float, float]]:
+    """Return how many σ the period and the epoch are out, for each planet that passes at its period."""
+    season, science = simulate(scenario), Science()
     data = season.field_data()
     context = Context(season.catalog, reference=CENTRE)
     planets = {truth.star_id: truth for truth in season.truth if truth.kind == "planet"}
@@ -30,7 +32,16 @@ def misses(seed: int) -> list[tuple[float, float]]:
 
 
 def main() -> None:
-    sigmas = np.abs([row for seed in FRESH_SEEDS for row in misses(seed)])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=FRESH_SEEDS)
+    parser.add_argument("--stars", type=int, default=2000)
+    parser.add_argument("--hard", action="store_true", help="with every law of noise: Scenario.hard")
+    options = parser.parse_args()
+    preset = Scenario.hard if options.hard else Scenario
+    scenarios = [preset(stars=options.stars, planet_rate=0.15, seed=seed) for seed in options.seeds]
+    sigmas = np.abs([row for scenario in scenarios for row in misses(scenario)])
+    if not len(sigmas):
+        parser.error("no planet passed at its period; give more --stars")
     for name, column in zip(("period", "epoch"), sigmas.T, strict=True):
         shares = ", ".join(f"{np.mean(column < limit):.1%} within {limit} σ" for limit in (1, 2, 3))
         print(f"{name}, {len(column)} planets: {shares}")
