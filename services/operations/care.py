@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamer.record import Record
-from streamer.settings import Science
+from streamer.settings import Science, dotted
 
 from ..web.host import Host
 from .registry import operation
@@ -139,15 +139,6 @@ def _science_of(store: "Store", field_id: str) -> Science | None:
     return fitted.science if fitted else None
 
 
-def _by_dotted_name(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in values.items():
-        flat |= (
-            _by_dotted_name(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
-        )
-    return flat
-
-
 def _hand_over(store: "Store", done: "Update", before: Science | None) -> Searched:
     from streamer.store import closings, outbox
 
@@ -157,7 +148,7 @@ def _hand_over(store: "Store", done: "Update", before: Science | None) -> Search
     if destination == "stdout":
         outbox.mark_sent(store, [alert.alert_id for alert in done.alerts])
     after = _science_of(store, done.field_id)
-    old, new = (_by_dotted_name(each.model_dump(mode="json")) if each else {} for each in (before, after))
+    old, new = (dotted.values_of(each) if each else {} for each in (before, after))
     return Searched(
         changed_settings={name: (old[name], new[name]) for name in old if old[name] != new[name]},
         stars=done.stars,

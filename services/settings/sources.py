@@ -12,6 +12,7 @@ from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic.fields import FieldInfo
 
 from streamer.errors import InputError
+from streamer.settings import dotted
 from streamer.text import is_unicode, read_text
 
 from .models import Settings
@@ -26,26 +27,30 @@ class Given(NamedTuple):
 
 
 def load(config: Path | None = None, overrides: list[str] | None = None, **flags: object) -> Settings:
-    """Flags are named as the variables are, as in `search__min_period_days`; None means not given."""
+    """Gather and check the settings.
+
+    Flags are named as the variables are, as in `search__min_period_days`; None means not given.
+    """
     known = dict(fields(Settings))
     given = [*_from_file(config, known), *_from_environment(known), *_from_flags(overrides or [], flags)]
-    values: dict[str, Any] = {}
-    for name, value, source in given:
+    for name, _, source in given:
         if name not in known:
             raise InputError(f"{source}: there is no setting {name!r}; {_hint(name, known)}")
         if is_secret(known[name]) and source == "--set":
             raise InputError(
                 f"--set {name}: other users can read a command line; use {variable(name)} or {name}_file"
             )
-        *sections, leaf = name.split(".")
-        section = values
-        for part in sections:
-            section = section.setdefault(part, {})
-        section[leaf] = _parsed(value, known[name])
     try:
-        return Settings(**values)
+        return Settings(**dotted.nest({name: _parsed(value, known[name]) for name, value, _ in given}))
     except ValidationError as error:
-        raise InputError(_explain(error, {item.name: item.source for item in given})) from None
+        sources = {item.name: item.source for item in given}
+        raise InputError(f"bad setting {dotted.explain(error, sources)}") from None
+
+
+def science_changes(settings: Settings, overrides: list[str] | None, **flags: object) -> dict[str, Any]:
+    """Return the science settings that the command line names, by dotted name, as `load` parsed them."""
+    values = dotted.values_of(settings.science)
+    return {name: values[name] for name, _, _ in _from_flags(overrides or [], flags) if name in values}
 
 
 def fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -66,13 +71,6 @@ def variable(name: str) -> str:
 
 
 def _from_file(path: Path | None, known: dict[str, FieldInfo]) -> Iterator[Given]:
-    def flatten(table: dict[str, Any], prefix: str) -> Iterator[Given]:
-        for key, value in table.items():
-            if isinstance(value, dict) and prefix + key not in known:
-                yield from flatten(value, f"{prefix}{key}.")
-            else:
-                yield Given(prefix + key, value, str(path))
-
     if path is None:
         return
     try:
@@ -83,7 +81,10 @@ def _from_file(path: Path | None, known: dict[str, FieldInfo]) -> Iterator[Given
         ) from None
     if not repr(document).isascii() and not is_unicode(path):
         raise InputError(f"{path}: its accented letters are in an unknown code page; save it as UTF-8")
-    yield from flatten(document, "")
+    sections = {name.rsplit(".", depth)[0] for name in known for depth in range(1, name.count(".") + 1)}
+    for name, value in dotted.flatten(document).items():
+        if value != {} or name not in sections:  # a heading may stand alone
+            yield Given(name, value, str(path))
 
 
 def _from_environment(known: dict[str, FieldInfo]) -> Iterator[Given]:
@@ -126,13 +127,3 @@ def _hint(name: str, known: dict[str, FieldInfo]) -> str:
         name, misplaced or inside or known, 1, 0 if misplaced or inside else 0.6
     )
     return f"did you mean {guesses[0]}?" if guesses else "docs/settings.md lists them all"
-
-
-def _explain(error: ValidationError, sources: dict[str, str]) -> str:
-    """Names each bad setting and its source, but never its value, which may be a secret."""
-    problems = []
-    for problem in error.errors():
-        name = ".".join(map(str, problem["loc"]))
-        source = f" (from {sources[name]})" if name in sources else ""
-        problems.append(f"{name}{source}: {problem['msg'].removeprefix('Value error, ')}")
-    return "bad setting " + "; ".join(problems)

@@ -12,8 +12,8 @@ from streamer.candidates import life
 from streamer.candidates.records import Alert, Candidate, ObserverVerdict
 from streamer.errors import InputError
 from streamer.pipeline.backlog import attempt, error_of
-from streamer.pipeline.tonight import with_changes
 from streamer.settings import Science
+from streamer.settings.dotted import with_changes
 from streamer.store import closings, models, nights, outbox, results
 from streamer.store.batch import batch
 from streamer.store.closings import Cause, Closing, Failure

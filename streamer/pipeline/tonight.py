@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from streamer.arrays import Mask
 from streamer.candidates.records import Candidate
@@ -13,6 +12,7 @@ from streamer.errors import InputError
 from streamer.photometry import FieldData
 from streamer.science.findings import Context
 from streamer.settings import Science
+from streamer.settings.dotted import with_changes
 from streamer.store import closings, models, results, snapshot
 from streamer.store.closings import Closing
 from streamer.store.database import Store
@@ -50,7 +50,7 @@ class Tonight:
 def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Tonight:
     with store.reading() as db:
         field = snapshot.load(store, db, closing.field_id, closing.sequence, chunk_mb)
-        science = with_changes(science, closings.own_settings(db, closing.field_id, closing.sequence))
+        science = _with_own_settings(science, closings.own_settings(db, closing.field_id, closing.sequence))
         candidates = results.load_candidates(db, closing.field_id)
         previous = models.load(db, closing.field_id)
         refit, everything = False, True
@@ -70,26 +70,11 @@ def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Ton
     return Tonight(closing, field, science, previous, refit, touched, candidates)
 
 
-def with_changes(science: Science, changes: dict[str, Any]) -> Science:
-    """Changes go by dotted name. One of the vetting profile presets that section anew."""
-    if not changes:
-        return science
-    values = science.model_dump()
-    if "vetting.profile" in changes:
-        values["vetting"] = {}
-    for name, value in changes.items():
-        *sections, leaf = name.split(".")
-        section = values
-        for part in sections:
-            section = section.setdefault(part, {})
-        section[leaf] = value
+def _with_own_settings(science: Science, own: dict[str, Any]) -> Science:
     try:
-        return Science.model_validate(values)
-    except ValidationError as error:
-        problems = "; ".join(f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
-        raise InputError(
-            f"the field's own settings do not fit the rest ({problems}); see `streamer reprocess`"
-        ) from None
+        return with_changes(science, own)
+    except InputError as error:
+        raise InputError(f"{error}; the field has settings of its own, from `streamer reprocess`") from None
 
 
 def _measured(data: FieldData, frames: slice) -> Mask:

@@ -1,6 +1,5 @@
 """`streamer inject`"""
 
-from operator import attrgetter
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -12,8 +11,6 @@ from ..options import Config, DataDir, FieldId, Json, Overrides
 
 if TYPE_CHECKING:
     from streamer.injection.plan import Plan
-
-    from ...settings import Settings
 
 PANEL = "Look"
 
@@ -41,11 +38,11 @@ def command(
     from streamer.injection.records import Report
     from streamer.injection.shares import completeness
     from streamer.injection.text import as_text
-    from streamer.injection.what_if import changed
+    from streamer.settings.dotted import with_changes
 
     from ...operations import injection
     from ...operations.client import ask, ask_holder
-    from ...settings import load
+    from ...settings import load, science_changes
     from ..progress import track
 
     plan = _plan(injections, min_depth, max_depth, seed)
@@ -53,7 +50,7 @@ def command(
     subject = next((reply for reply in ask(settings, injection.describe, field) if reply), None)
     if subject is None:
         raise InputError(f"{settings.data_dir} holds no field {field!r}; `streamer status` lists them")
-    science = changed(subject.settings, _given(settings, overrides or []))
+    science = with_changes(subject.settings, science_changes(settings, overrides))
     subject = subject.model_copy(update={"settings": science, "settings_hash": science.digest()})
 
     injected = [
@@ -88,10 +85,3 @@ def _plan(injections: int | None, min_depth: float, max_depth: float, seed: int)
         problem = error.errors()[0]
         flag = str(next(iter(problem["loc"]), "min_depth")).removesuffix("_mag").replace("_", "-")
         raise InputError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
-
-
-def _given(settings: "Settings", overrides: list[str]) -> dict[str, object]:
-    """The settings of the science that `--set` names."""
-    names = [item.partition("=")[0].strip() for item in overrides]
-    sections = type(settings.science).model_fields
-    return {name: attrgetter(name)(settings) for name in names if name.partition(".")[0] in sections}

@@ -1,8 +1,6 @@
 """`streamer reprocess`"""
 
-from functools import reduce
-from operator import getitem
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -29,17 +27,14 @@ def command(
     """
     from ...operations import care
     from ...operations.client import ask
-    from ...settings import load
+    from ...settings import load, science_changes
     from ..changes import interruptible, report
 
     flags = {"search__min_period_days": min_period, "search__max_period_days": max_period}
     settings = load(config, overrides, data_dir=data_dir, **flags)
-    names = [item.partition("=")[0].strip() for item in overrides or []]
-    names += [name.replace("__", ".") for name, value in flags.items() if value is not None]
-    science: dict[str, Any] = settings.science.model_dump(mode="json")
-    changes = {
-        name: reduce(getitem, name.split("."), science) for name in names if name.split(".")[0] in science
-    }
+    changes = science_changes(settings, overrides, **flags)
+    # The changes apply to the common settings, here just as in a daemon.
+    settings = settings.model_copy(update=dict(load(config, data_dir=data_dir).science))
     with interruptible("`streamer reprocess` with the earlier settings"):
         replies = ask(settings, care.reprocess, field, changes)
     report(field, replies)

@@ -14,6 +14,7 @@ from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
 from streamer.store.batch import batch
 from streamer.store.folder import Folder
+from streamer.store.view import latest_view
 from tests.support.daemon import Site
 
 SCIENCE = Science(search={"min_period_days": 1.1, "max_period_days": 1.9})
@@ -67,6 +68,23 @@ def test_set_changes_the_trials_settings(inject):
     report = json.loads(inject("--json", "--looks", 0, "--set", "vetting.profile=paper").out)
     assert report["settings_hash"] == Science(search=SCIENCE.search, vetting={"profile": "paper"}).digest()
     assert report["false_alerts"] is None
+
+
+def test_inject_and_reprocess_change_the_profile_alike(cli, tmp_path):
+    config, data = tmp_path / "streamer.toml", tmp_path / "data"
+    config.write_text("[vetting]\naperture_arcsec = 12\nmin_points = 20\nsoftness = 5\n[kafka]\n")
+    kept = {"aperture_arcsec": 12, "min_points": 20}
+    with Folder(data) as folder:
+        science = Science(vetting=kept | {"softness": 5})
+        list(replay(folder.open(None), "f", SEASON.nights[:1], SEASON.catalog, science))
+    flags = ["--data-dir", data, "--field", "f", "--config", config, "--set", "vetting.profile=paper"]
+    expected = Science(vetting=kept | {"profile": "paper"})
+
+    report = json.loads(cli("inject", *flags, "--injections", 1, "--looks", 0, "--json").out)
+    assert Science(**report["settings"]) == expected
+    assert cli("reprocess", *flags).status == 0
+    with Folder(data) as folder:
+        assert latest_view(folder.open(None), "f").science == expected
 
 
 def test_a_field_of_one_night_recovers_nothing(inject):

@@ -9,8 +9,6 @@ from streamer.injection import altered
 from streamer.injection.plan import Plan, Target, draw
 from streamer.injection.records import Injection
 from streamer.injection.shares import completeness, share
-from streamer.injection.what_if import changed
-from streamer.settings import Science
 from streamer.settings.search import SearchSettings
 from streamer.simulate.eclipse import RJUP_PER_RSUN, Eclipse
 from tests.support.toy_field import toy_field
@@ -101,14 +99,3 @@ def test_the_first_frames_hide_the_later_ones():
     early = altered.first_frames(toy_field(stars=3, nights=4).data(), 45)
     assert len(early.bjd_tdb) == len(early.night) == 45
     assert early.read(ALL, slice(30, None))[0].shape == (3, 15)
-
-
-def test_changed_settings_keep_the_fields_others():
-    own = Science(search={"min_period_days": 0.6}, vetting={"aperture_arcsec": 12, "depth": {"warn": 0.01}})
-    assert changed(own, {}) == own
-    stricter = changed(own, {"vetting.depth.fail": 0.05})
-    assert (stricter.vetting.depth.warn, stricter.vetting.depth.fail) == (0.01, 0.05)
-    paper = Science(search=own.search, vetting={"profile": "paper", "aperture_arcsec": 12})
-    assert changed(own, {"vetting.profile": "paper"}) == paper
-    with pytest.raises(InputError, match="max_period_days"):
-        changed(own, {"search.max_period_days": 0.5})

@@ -3,9 +3,9 @@ import pytest
 
 from streamer.errors import InputError
 from streamer.pipeline import decisions, nightly
-from streamer.pipeline.tonight import with_changes
 from streamer.science.detrend import batch
 from streamer.settings import Science
+from streamer.settings.dotted import with_changes
 from streamer.store import closings, outbox, results
 from tests.support.store import FIELD, day, nights, season, season_messages
 
@@ -109,10 +109,6 @@ def test_settings_that_cannot_work_are_not_kept(stream, changes):
     assert not closings.failures(stream.store)
     [update] = stream.run(*nights(3002))
     assert update.settings_hash == Science().digest()
-
-
-def test_a_change_of_profile_presets_the_thresholds():
-    assert with_changes(Science(), {"vetting.profile": "paper"}) == Science(vetting={"profile": "paper"})
 
 
 def test_a_verdict_given_during_a_search_is_not_lost(searched, monkeypatch):

@@ -5,9 +5,9 @@ import pytest
 
 from streamer.pipeline import nightly
 from streamer.pipeline.replay import replay
-from streamer.pipeline.tonight import with_changes
 from streamer.science.detrend import incremental
 from streamer.settings import Science
+from streamer.settings.dotted import with_changes
 from streamer.store import closings, outbox, snapshot
 from streamer.store.closings import Failure
 from streamer.store.folder import Folder
