@@ -8,10 +8,10 @@ from datetime import date
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from streamer import times
-from streamer.arrays import F32, F64, I64, Mask
+from streamer.arrays import F32, I64
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction, FieldData
+from streamer.science.host.sky import Sky, align_times
 from streamer.store import catalog, points, usable
 from streamer.store.database import Store
 from streamer.store.rows import field_key, scalar
@@ -61,15 +61,14 @@ def load(store: Store, db: DuckDBPyConnection, field_id: str, sequence: int, chu
     columns = db.execute(_FRAMES, [field_id, sequence]).fetchnumpy()
     used = np.isin(columns["night"], [night.toordinal() for night in nights if nights[night] == "used"])
     frame, night, told, barycentric, ra, dec = (np.asarray(column)[used] for column in columns.values())
-    bjd_tdb, reference = _for_one_direction(told, barycentric, ra, dec)
+    stars = catalog.load(db, field_id, sequence)
+    bjd_tdb, reference, corrected = align_times(told, barycentric, ra, dec, Sky(stars), star_ids)
     order = np.argsort(bjd_tdb, kind="stable")
     frames = frame[order].astype(np.int64)
 
     chunk_stars = max(1, chunk_mb * 2**20 // (_POINT_BYTES * max(len(frames), 1)))
     read = _reader(store, field_key(db, field_id), sequence, len(star_ids), frames, chunk_stars)
     data = FieldData(star_ids, bjd_tdb[order], night[order].astype(np.int64), read, chunk_stars)
-    corrected = reference is not None or bool(barycentric.all())
-    stars = catalog.load(db, field_id, sequence)
     return Snapshot(field_id, sequence, data, frames, nights, stars, reference, corrected)
 
 
@@ -83,23 +82,6 @@ def changed_frames(db: DuckDBPyConnection, snapshot: Snapshot, since: int) -> li
 def catalog_changed(db: DuckDBPyConnection, snapshot: Snapshot, since: int) -> bool:
     query = "SELECT count(*) FROM catalog WHERE field_id = ? AND sequence > ? AND sequence <= ?"
     return bool(scalar(db, query, snapshot.field_id, since, snapshot.sequence))
-
-
-def _for_one_direction(bjd_tdb: F64, barycentric: Mask, ra: F64, dec: F64) -> tuple[F64, Direction | None]:
-    """Blocks may tell times for different directions, or for the Earth. Tell all for the first direction."""
-    named = barycentric & np.isfinite(ra)
-    if not named.any():
-        return bjd_tdb, None
-    reference = float(ra[named][0]), float(dec[named][0])
-    other = named & ((ra != reference[0]) | (dec != reference[1]))
-    moved = other | ~barycentric
-    bjd_tdb = bjd_tdb.copy()
-    if other.any():
-        toward = times.unit_vectors(ra[other], dec[other])
-        bjd_tdb[other] = times.at_earth(bjd_tdb[other], toward, times.Place.BARYCENTRE)
-    if moved.any():
-        bjd_tdb[moved] += times.barycentric_delay_days(bjd_tdb[moved], reference)
-    return bjd_tdb, reference
 
 
 def _reader(

@@ -6,25 +6,23 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from streamer.arrays import F64
+from streamer.arrays import F64, Mask
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction
 from streamer.science.signal import Neighbour
-from streamer.times import barycentric_delay_days
+from streamer.times import Place, at_earth, barycentric_delay_days, delay_days, unit_vectors
 
 _ARCSEC = np.pi / 180 / 3600
 _AXES = ((0.0, 0.0), (90.0, 0.0), (0.0, 90.0))
+# Stars typically further than this from their mean direction are not one field. The bound is our own:
+# wider than a survey camera, and far narrower than a list of targets from all over the sky.
 _WIDEST_FIELD_DEG = 30.0
 _BANDS = ("vmag", "jmag", "hmag", "kmag")
 
 
-def unit_vectors(ra_deg: Sequence[float], dec_deg: Sequence[float]) -> F64:
-    ra, dec = np.radians(ra_deg), np.radians(dec_deg)
-    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
-
-
 def separation_arcsec(one: CatalogStar, other: CatalogStar) -> float:
-    first, second = unit_vectors([one.ra, other.ra], [one.dec, other.dec])
+    """Return the angle between two stars."""
+    first, second = _directions([one, other])
     return float(2 * np.arcsin(min(np.linalg.norm(first - second) / 2, 1.0)) / _ARCSEC)
 
 
@@ -35,11 +33,11 @@ class Sky:
         self.stars = {star.star_id: star for star in catalog}
 
     def neighbours(self, star: CatalogStar, radius_arcsec: float, range_mag: float) -> list[Neighbour] | None:
-        """Nearest first; None when the star is not in the catalogue, whose depth there is then unknown."""
+        """Return the stars near this one, nearest first; None if the catalogue does not cover it."""
         if star.star_id not in self.stars:
             return None
         rows, tree = self._index
-        inside = tree.query_ball_point(unit_vectors([star.ra], [star.dec])[0], radius_arcsec * _ARCSEC)
+        inside = tree.query_ball_point(unit_vectors(star.ra, star.dec), radius_arcsec * _ARCSEC)
         found = [
             Neighbour(
                 star_id=other.star_id,
@@ -53,18 +51,18 @@ class Sky:
         return sorted(found, key=lambda other: (other.separation_arcsec, other.star_id))
 
     def centre(self, star_ids: Sequence[str]) -> F64 | None:
-        """The mean direction of these stars; None when they are unknown, or too far apart to be one field."""
+        """Return the mean direction of these stars; None if they are unknown, or too far apart."""
         known = [self.stars[star_id] for star_id in star_ids if star_id in self.stars]
         if not known:
             return None
-        mean: F64 = unit_vectors([star.ra for star in known], [star.dec for star in known]).mean(axis=0)
+        mean: F64 = _directions(known).mean(axis=0)
         length = np.linalg.norm(mean)
         return mean / length if length > np.cos(np.radians(_WIDEST_FIELD_DEG)) else None
 
     @cached_property
     def _index(self) -> tuple[list[CatalogStar], KDTree]:
         rows = list(self.stars.values())
-        return rows, KDTree(unit_vectors([star.ra for star in rows], [star.dec for star in rows]))
+        return rows, KDTree(_directions(rows))
 
 
 class FrameClock:
@@ -76,23 +74,56 @@ class FrameClock:
         self._bjd_tdb = bjd_tdb
         self._made_for: F64 | None = np.zeros(3)
         if barycentric:
-            self._made_for = (
-                sky.centre(star_ids) if reference is None else unit_vectors(reference[:1], reference[1:])[0]
-            )
+            self._made_for = sky.centre(star_ids) if reference is None else unit_vectors(*reference)
 
     def times_for(self, star: CatalogStar | None) -> tuple[F64, bool]:
-        """The times, and whether they are known to be barycentric for this star."""
+        """Return the times, and whether they are known to be barycentric for this star."""
         if star is None or self._made_for is None:
             return self._bjd_tdb, False
-        direction = unit_vectors([star.ra], [star.dec])[0]
+        direction = unit_vectors(star.ra, star.dec)
         return self._bjd_tdb + (direction - self._made_for) @ self._earth_light_days, True
 
     @cached_property
     def _earth_light_days(self) -> F64:
-        """The Earth's place at each frame, [axis, frame]; daily samples hold it to 0.02 s."""
+        """Return the Earth's place at each frame, [axis, frame]; daily samples hold it to 0.02 s."""
         days = np.unique(np.floor(self._bjd_tdb))
         days = np.union1d(days, days + 1)
         return np.array([np.interp(self._bjd_tdb, days, barycentric_delay_days(days, ax)) for ax in _AXES])
+
+
+def align_times(
+    told: F64, barycentric: Mask, ra_deg: F64, dec_deg: F64, sky: Sky, star_ids: Sequence[str]
+) -> tuple[F64, Direction | None, bool]:
+    """Bring frame times to one direction, and return them with `FrameClock`'s `reference` and `barycentric`.
+
+    Each time is at the Earth, or barycentric for a named direction, or (with NaN for that) for the field's
+    centre. All go to the first named direction or, without one, to the centre. While the centre is unknown,
+    the times told for it stay as they are and no reference is returned, so no star's count as corrected.
+    """
+    if not barycentric.any():
+        return told, None, not len(told)
+    named = barycentric & np.isfinite(ra_deg)
+    centred = barycentric & ~named
+    if centred.all():
+        return told, None, True
+    centre = sky.centre(star_ids) if centred.any() else None
+    reference = (float(ra_deg[named][0]), float(dec_deg[named][0])) if named.any() else None
+    target = centre if reference is None else unit_vectors(*reference)
+    if target is None:
+        return told, None, True
+
+    made_for = np.zeros((len(told), 3))  # no direction is no correction: a time at the Earth
+    made_for[named] = unit_vectors(ra_deg[named], dec_deg[named])
+    made_for[centred] = target if centre is None else centre
+    moved = (made_for != target).any(axis=1)
+    earth = at_earth(told[moved], made_for[moved], Place.BARYCENTRE)
+    aligned = told.copy()
+    aligned[moved] = earth + delay_days(earth, target, Place.BARYCENTRE)
+    return aligned, None if centred.any() and centre is None else reference, True
+
+
+def _directions(stars: Sequence[CatalogStar]) -> F64:
+    return unit_vectors(np.array([star.ra for star in stars]), np.array([star.dec for star in stars]))
 
 
 def _fainter_by(star: CatalogStar, other: CatalogStar) -> float | None:
