@@ -5,7 +5,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.pipeline.replay import replay
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings

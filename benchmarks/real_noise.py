@@ -29,8 +29,8 @@ from scipy.stats import median_abs_deviation
 
 from benchmarks.measure import print_table
 from streamer.arrays import F64, I64
-from streamer.candidates.records import Alert
 from streamer.errors import InputError
+from streamer.messages.alert import Alert
 from streamer.photometry import Night
 from streamer.pipeline.replay import replay
 from streamer.readers.field import read_nights

@@ -11,7 +11,7 @@ from jsonschema import Draft202012Validator
 
 from ops.examples import consumer, producer
 from ops.kafka.launcher import Broker
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.services.broker import embedded_broker
 from streamer.services.kafka import clients
 from streamer.services.settings import load

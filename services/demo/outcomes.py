@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.simulate.score import expected, match, standing
 from streamer.simulate.season import Season
 from streamer.simulate.truth import Truth

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from rich import box
 from rich.table import Table
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.simulate.season import Season
 from streamer.simulate.truth import Truth
 from streamer.store.database import Store

@@ -12,7 +12,7 @@ from pydantic import SecretStr
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.simulate.score import DETECTABLE_SIGNAL_TO_NOISE, DETECTABLE_TRANSITS
 from streamer.simulate.season import Scenario, Season, simulate
 

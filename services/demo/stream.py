@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.messages.records import Message
 from streamer.messages.split import catalog_messages, night_messages
 from streamer.simulate.season import Season

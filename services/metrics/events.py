@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 
 from streamer import __version__
-from streamer.candidates.records import AlertType
+from streamer.messages.alert import AlertType
 from streamer.messages.records import Reason
 
 from .stores import StoreCollector

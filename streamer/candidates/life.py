@@ -8,7 +8,9 @@ from datetime import date
 
 from streamer import __version__
 from streamer.candidates.ephemeris import coming_transits, shift_days
-from streamer.candidates.records import Alert, AlertType, Candidate, ObserverVerdict, Tense
+from streamer.candidates.records import Candidate, ObserverVerdict
+from streamer.messages.alert import Alert, AlertType, alert_about
+from streamer.messages.records import Tense
 from streamer.science.decide.verdicts import standing
 from streamer.science.findings import Findings
 from streamer.science.signal import Outcome, Signal, related
@@ -184,8 +186,8 @@ def _announce(
 ) -> tuple[Candidate, Alert]:
     alert_type, reason = news
     retracted, signal, number = alert_type == "retraction", candidate.signal, candidate.record_number + 1
-    alert = Alert(
-        **dict(signal),
+    alert = alert_about(
+        signal,
         alert_id=f"{candidate.candidate_id}-{number}",
         alert_type=alert_type,
         alert_tense=tense,

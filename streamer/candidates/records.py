@@ -1,4 +1,4 @@
-"""A candidate as it is stored, and an alert as it is sent."""
+"""A candidate, and the transits that it predicts."""
 
 from datetime import date
 from typing import Literal
@@ -7,8 +7,6 @@ from streamer.record import Record
 from streamer.science.findings import Alerted
 from streamer.science.signal import Signal
 
-AlertType = Literal["initial", "update", "retraction"]
-Tense = Literal["current", "archival", "injection", "test"]
 ObserverVerdict = Literal["false_positive", "known", "following_up", "confirmed"]
 
 
@@ -37,7 +35,7 @@ class Candidate(Record):
     note: str = ""
 
     def as_alerted(self) -> Alerted:
-        """Gives what the science needs to fit it again."""
+        """Return what the science needs to fit it again."""
         return Alerted(self.candidate_id, self.status == "standing", self.signal)
 
 
@@ -46,24 +44,3 @@ class ComingTransit(Record):
 
     bjd_tdb: float
     err_minutes: float
-
-
-class Alert(Signal):
-    """One message on the alert topic, keyed by `candidate_id`."""
-
-    schema_version: Literal[1] = 1
-    alert_id: str
-    """Deterministic: a redelivered alert has the same id and content."""
-    alert_type: AlertType
-    alert_tense: Tense
-    alert_reason: str
-    """What is new, or why the candidate is retracted."""
-    candidate_id: str
-    record_number: int
-    field_id: str
-    night: date
-    """The evening whose data triggered it."""
-    next_transits: list[ComingTransit]
-    """The first after the field's latest frame."""
-    software_version: str
-    settings_hash: str

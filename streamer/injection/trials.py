@@ -8,11 +8,12 @@ import numpy as np
 
 from streamer.arrays import F64
 from streamer.candidates import life
-from streamer.candidates.records import Alert, Candidate
+from streamer.candidates.records import Candidate
 from streamer.injection import altered
 from streamer.injection.plan import Plan, draw, targets
 from streamer.injection.records import FalseAlert, FalseAlerts, Injection
 from streamer.injection.shares import share
+from streamer.messages.alert import Alert
 from streamer.photometry import FieldData
 from streamer.science.detrend import incremental
 from streamer.science.detrend.model import Model

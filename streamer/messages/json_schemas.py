@@ -1,4 +1,7 @@
-"""The JSON Schemas in `schemas/`. After changing a record: `python -m streamer.messages.json_schemas`."""
+"""Writes the JSON Schemas of the incoming messages. Run it after changing one of their records.
+
+The alert's schema is not made here: that file is the source, and a test holds `messages.alert` to it.
+"""
 
 import json
 from importlib.resources import files
@@ -6,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
-from pydantic_core import CoreSchema, core_schema
+from pydantic_core import CoreSchema
 
-from streamer.candidates.records import Alert
 from streamer.messages.wire import MODELS
 
 
@@ -22,20 +24,12 @@ class _Plain(GenerateJsonSchema):
         return False
 
 
-class _Open(_Plain):
-    """For what we send: a later release may add fields anywhere, and none is ever left out."""
-
-    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
-        generated = super().model_schema(schema)
-        generated.pop("additionalProperties", None)
-        return generated | {"required": list(generated["properties"])}
-
-
 def json_schemas() -> dict[str, JsonSchemaValue]:
-    """By file name."""
-    schemas = {name: model.model_json_schema(schema_generator=_Plain) for name, model in MODELS.items()}
-    schemas["alert.v1"] = Alert.model_json_schema(schema_generator=_Open, mode="serialization")
-    return {f"{name}.schema.json": schema for name, schema in schemas.items()}
+    """Return the schema of each incoming message, by file name."""
+    return {
+        f"{name}.schema.json": model.model_json_schema(schema_generator=_Plain)
+        for name, model in MODELS.items()
+    }
 
 
 if __name__ == "__main__":

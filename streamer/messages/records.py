@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from streamer.candidates.records import Tense
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.photometry import Photometry
 
+Tense = Literal["current", "archival", "injection", "test"]
 Encoding = Literal["avro", "json"]
 Reason = Literal[
     "too_large",

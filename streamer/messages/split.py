@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from streamer.candidates.records import Tense
 from streamer.catalog import CatalogStar
-from streamer.messages.records import Block, CatalogRows, Encoding, EndOfNight, Message
+from streamer.messages.records import Block, CatalogRows, Encoding, EndOfNight, Message, Tense
 from streamer.photometry import Night
 
 # The rest of the megabyte is for the message's other fields, its key and Kafka's framing.

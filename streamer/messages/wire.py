@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from streamer import limits
-from streamer.candidates.records import Tense
+from streamer.messages.records import Tense
 from streamer.record import Record
 
 _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f]")

@@ -9,8 +9,9 @@ from datetime import date
 from typing import Any
 
 from streamer.candidates import life
-from streamer.candidates.records import Alert, Candidate, ObserverVerdict
+from streamer.candidates.records import Candidate, ObserverVerdict
 from streamer.errors import InputError
+from streamer.messages.alert import Alert
 from streamer.pipeline.backlog import attempt, error_of
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes

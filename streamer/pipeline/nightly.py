@@ -9,7 +9,7 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from streamer.candidates import life
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.pipeline import tonight as tonights
 from streamer.pipeline.tonight import Tonight
 from streamer.science.detrend import incremental

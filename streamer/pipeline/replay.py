@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
-from streamer.candidates.records import Tense
 from streamer.catalog import CatalogStar
 from streamer.messages.codec import decode, encode
-from streamer.messages.records import Message
+from streamer.messages.records import Message, Tense
 from streamer.messages.split import catalog_messages, night_messages
 from streamer.photometry import Night
 from streamer.pipeline.backlog import attempt, error_of

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from streamer.arrays import F64, I64, Mask
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.simulate.season import Season
 
 Match = Literal["right", "alias", "none"]

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from duckdb import DuckDBPyConnection
 
-from streamer.candidates.records import Tense
+from streamer.messages.records import Tense
 from streamer.store.database import Store
 from streamer.store.rows import scalar, select
 

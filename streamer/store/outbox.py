@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from duckdb import DuckDBPyConnection
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.store.closings import Closing, Destination
 from streamer.store.database import Store
 from streamer.store.rows import insert, scalar, select

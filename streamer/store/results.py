@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from streamer.candidates.records import Alert, Candidate
+from streamer.candidates.records import Candidate
+from streamer.messages.alert import Alert
 from streamer.science.detrend.model import Model
 from streamer.science.signal import Signal
 from streamer.store.database import Store

@@ -3,8 +3,8 @@
 from datetime import date, datetime
 from typing import Literal
 
-from streamer.candidates.records import AlertType
 from streamer.catalog import CatalogStar
+from streamer.messages.alert import AlertType
 from streamer.record import Record
 from streamer.science.signal import Priority, Signal
 from streamer.views.listing import CandidateRow

@@ -2,7 +2,7 @@ from functools import cache
 
 import pytest
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.services.demo.outcomes import outcomes
 from streamer.services.demo.report import summary
 from streamer.simulate.season import Scenario, simulate

@@ -1,3 +1,4 @@
+import hashlib
 import json
 from dataclasses import asdict
 
@@ -5,11 +6,12 @@ import pytest
 from jsonschema import Draft202012Validator, ValidationError
 from numpy.testing import assert_equal
 
-from streamer.candidates.records import Alert
 from streamer.catalog import CatalogStar
 from streamer.messages import avro, wire
+from streamer.messages.alert import Alert, alert_about
 from streamer.messages.codec import decode
 from streamer.messages.json_schemas import json_schemas
+from streamer.science.signal import Host, Signal
 from tests.support.messages import SCHEMAS, example
 
 # Producers in the field send these. A schema that changes its fingerprint must be a new version.
@@ -64,6 +66,40 @@ def test_no_catalogue_column_is_lost_on_the_way():
 
 def test_the_example_alert_is_one_that_we_could_send():
     assert Alert.model_validate(example("alert")).model_dump(mode="json") == example("alert")
+
+
+def test_the_released_alert_schema_is_unchanged():
+    digest = hashlib.sha256((SCHEMAS / "alert.v1.schema.json").read_bytes()).hexdigest()
+    assert digest == "c9ef01344e4ddf6f24b4b1e34542a5078ff3360d7b66e3c65f50f54cfe5c1925"
+
+
+def shape(schema):
+    """The schema without its prose, with the order of its fields, all of which are always sent."""
+    if isinstance(schema, list):
+        return [shape(each) for each in schema]
+    if not isinstance(schema, dict):
+        return schema
+    ignored = {"$schema", "title", "description", "required", "additionalProperties"}
+    kept = {key: shape(value) for key, value in schema.items() if key not in ignored}
+    return kept | {"order": list(schema.get("properties", ()))}
+
+
+def test_the_alert_class_has_exactly_the_fields_of_its_schema():
+    assert shape(Alert.model_json_schema(mode="serialization")) == shape(shipped("alert.v1.schema.json"))
+
+
+def test_a_new_field_of_a_signal_does_not_reach_the_wire():
+    class RicherHost(Host):
+        age_gyr: float = 4.6
+
+    class RicherSignal(Signal):
+        host: RicherHost
+        albedo: float = 0.1
+
+    sent = example("alert")
+    signal = RicherSignal(**{name: sent[name] for name in sent if name in Signal.model_fields})
+    envelope = {name: sent[name] for name in sent if name not in Signal.model_fields}
+    assert json.loads(alert_about(signal, **envelope).model_dump_json()) == sent
 
 
 def test_an_alert_may_gain_fields_but_not_lose_one():

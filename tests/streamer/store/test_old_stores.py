@@ -1,7 +1,7 @@
 import pyarrow.parquet as pq
 import pytest
 
-from streamer.candidates.records import Alert
+from streamer.messages.alert import Alert
 from streamer.science.signal import Signal
 from streamer.store import migrations, outbox, positions, quarantine, results
 from tests.support.old_stores import KEPT, rebuild

@@ -1,0 +1,119 @@
+"""An alert as it is sent, version 1. `schemas/alert.v1.schema.json` defines it and describes each field.
+
+These classes repeat the science's records on purpose: a change to those must not reach the wire.
+"""
+
+from datetime import date
+from typing import Literal
+
+from streamer.messages.records import Tense
+from streamer.record import Record
+from streamer.science.signal import Signal
+
+AlertType = Literal["initial", "update", "retraction"]
+
+
+class Neighbour(Record):
+    star_id: str
+    separation_arcsec: float
+    delta_mag: float | None
+
+
+class Host(Record):
+    ra_deg: float | None = None
+    dec_deg: float | None = None
+    vmag: float | None = None
+    jmag: float | None = None
+    hmag: float | None = None
+    kmag: float | None = None
+    tic_id: str | None = None
+    teff_k: float | None = None
+    spectral_type: str | None = None
+    radius_rsun: float | None = None
+    mass_msun: float | None = None
+    radius_source: Literal["catalog", "parallax", "temperature"] | None = None
+    neighbours: list[Neighbour] | None = None
+
+
+class Alias(Record):
+    period_days: float
+    epoch_bjd_tdb: float
+    delta_chi2: float
+
+
+class Transit(Record):
+    bjd_tdb: float
+    depth_mag: float
+    depth_err_mag: float
+    points: int
+
+
+class Folded(Record):
+    hours: list[float]
+    mag: list[float]
+    mag_err: list[float]
+
+
+class Outcome(Record):
+    name: str
+    value: float | None
+    threshold: float | None
+    verdict: Literal["pass", "warn", "fail", "not_evaluated"]
+    detail: str = ""
+
+
+class ComingTransit(Record):
+    bjd_tdb: float
+    err_minutes: float
+
+
+class Alert(Record):
+    """One message on the alert topic, keyed by `candidate_id`. The fields are sent in this order."""
+
+    star_id: str
+    period_days: float
+    period_err_days: float
+    epoch_bjd_tdb: float
+    epoch_err_days: float
+    epoch_corrected: bool
+    duration_hours: float
+    duration_err_hours: float
+    depth_mag: float
+    depth_err_mag: float
+    mean_mag: float
+    delta_chi2: float
+    signal_to_noise: float
+    signal_to_red_noise: float
+    ellipsoidal_signal_to_noise: float | None = None
+    transit_count: int
+    planet_radius_rjup: float | None
+    duration_ratio: float | None
+    host: Host
+    aliases: list[Alias]
+    transits: list[Transit]
+    folded: Folded
+    tests: list[Outcome]
+    passed: bool
+    priority: Literal["high", "normal"]
+    reason: str
+    schema_version: Literal[1] = 1
+    alert_id: str
+    alert_type: AlertType
+    alert_tense: Tense
+    alert_reason: str
+    candidate_id: str
+    record_number: int
+    field_id: str
+    night: date
+    next_transits: list[ComingTransit]
+    software_version: str
+    settings_hash: str
+
+
+def alert_about(signal: Signal, **envelope: object) -> Alert:
+    """Return the alert for a signal, taking at every depth only the fields that the wire form names.
+
+    `envelope` gives the fields from `alert_id` on.
+    """
+    fit = {name: value for name, value in signal if name in Alert.model_fields}
+    return Alert.model_validate(fit | envelope, from_attributes=True)
