@@ -1,4 +1,4 @@
-"""The two failures that are shown to a user as one line, without a traceback."""
+"""What a user is shown without a traceback: two kinds of failure, and Ctrl-C."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,13 @@ class InputError(ValueError):
 
 class ServiceError(RuntimeError):
     """Something outside the input went wrong, such as the broker or the disk; exit status 1."""
+
+
+def is_interrupt(error: BaseException) -> bool:
+    """Return whether an error is Ctrl-C, as compiled libraries report it.
+
+    DuckDB drops the `KeyboardInterrupt` for an error of its own; others keep it as the cause.
+    """
+    if isinstance(error, KeyboardInterrupt) or str(error) == "Query interrupted":
+        return True
+    return error.__cause__ is not None and is_interrupt(error.__cause__)

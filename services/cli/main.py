@@ -10,8 +10,7 @@ from typing import Annotated
 import typer
 
 from streamer import __version__
-from streamer.errors import InputError, ServiceError
-from streamer.store.interrupts import is_interrupt
+from streamer.errors import InputError, ServiceError, is_interrupt
 
 from . import commands
 

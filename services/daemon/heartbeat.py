@@ -12,7 +12,7 @@ from pydantic import Field
 from streamer import __version__
 from streamer.record import Record
 from streamer.store import closings, outbox
-from streamer.store.summary import summaries
+from streamer.store.reports import summaries
 
 from .problems import Kind
 from .sender import NotSent, Sender

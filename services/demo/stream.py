@@ -8,7 +8,7 @@ from streamer.messages.alert import Alert
 from streamer.messages.records import Message
 from streamer.messages.split import catalog_messages, night_messages
 from streamer.simulate.season import Season
-from streamer.store.rows import scalar
+from streamer.store.reports import nights_searched
 
 from ..daemon.daemon import Daemon
 from ..kafka import clients
@@ -54,7 +54,4 @@ def _messages(season: Season, each_night: Callable[[], None]) -> Iterator[Messag
 
 def _nights_searched(daemon: Daemon) -> int:
     store = daemon.folder.find(FIELD_ID)
-    if store is None:
-        return 0
-    with store.reading() as db:
-        return int(scalar(db, "SELECT count(DISTINCT night) FROM closings WHERE state = 'done'"))
+    return nights_searched(store) if store else 0

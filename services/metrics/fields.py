@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from duckdb import DuckDBPyConnection
-
 from streamer.science.findings import STAGES
-from streamer.store import models
-from streamer.store.summary import typical_chi2
+from streamer.store import Transaction, gauges, models
+from streamer.store.reports import typical_chi2
 
 Reading = tuple[str, dict[str, str], float | None]
 """A gauge's name, labels and value. An unknown value is None, and is left out."""
@@ -31,36 +29,18 @@ HELP = {
 }
 
 _UNIX_EPOCH_JD = 2440587.5
-_COUNTS = """
-    SELECT field_id, changed_at, coalesce(nights, 0), latest,
-        coalesce(high, 0), coalesce(normal, 0), coalesce(retracted, 0)
-    FROM fields
-    LEFT JOIN (SELECT field_id, count(*) AS nights FROM nights GROUP BY ALL) USING (field_id)
-    LEFT JOIN (SELECT field_id, max(sequence) AS latest FROM updates GROUP BY ALL) USING (field_id)
-    LEFT JOIN (
-        SELECT field_id,
-            count(*) FILTER (status = 'standing' AND priority = 'high') AS high,
-            count(*) FILTER (status = 'standing' AND priority = 'normal') AS normal,
-            count(*) FILTER (status = 'retracted') AS retracted
-        FROM candidates GROUP BY ALL
-    ) USING (field_id)
-    WHERE field_id IN (SELECT unnest(?::VARCHAR[]))
-"""
 
 
-def recent(db: DuckDBPyConnection, most: int) -> list[tuple[float, str]]:
-    """The fields that changed last, after when they did."""
-    return db.execute("SELECT changed_at, field_id FROM fields ORDER BY ALL DESC LIMIT ?", [most]).fetchall()
-
-
-def read(db: DuckDBPyConnection, field_ids: Sequence[str], remembered: Remembered) -> Iterator[Reading]:
-    for field, changed_at, nights, latest, *candidates in db.execute(_COUNTS, [field_ids]).fetchall():
+def read(db: Transaction, field_ids: Sequence[str], remembered: Remembered) -> Iterator[Reading]:
+    """Yield the gauges of these fields, and keep in `remembered` those that only an update changes."""
+    for counts in gauges.field_counts(db, field_ids):
+        field, latest = counts["field_id"], counts["latest"]
         readings: list[Reading] = [
-            ("field_nights", {}, nights),
-            ("field_last_data_timestamp_seconds", {}, changed_at),
+            ("field_nights", {}, counts["nights"]),
+            ("field_last_data_timestamp_seconds", {}, counts["changed_at"]),
         ]
-        for state, count in zip(("high", "normal", "retracted"), candidates, strict=True):
-            readings.append(("field_candidates", {"state": state}, count))
+        for state in ("high", "normal", "retracted"):
+            readings.append(("field_candidates", {"state": state}, counts[state]))
         if latest is not None:
             if field not in remembered or remembered[field][0] != latest:
                 remembered[field] = latest, [*_search(db, field), *_noise(db, field), *_frames(db, field)]
@@ -68,16 +48,12 @@ def read(db: DuckDBPyConnection, field_ids: Sequence[str], remembered: Remembere
         yield from ((name, {"field": field} | more, value) for name, more, value in readings)
 
 
-def _search(db: DuckDBPyConnection, field: str) -> Iterator[Reading]:
-    latest = db.execute(
-        """SELECT stars, finished_at, list_sum(map_values(seconds)), funnel FROM updates
-        WHERE field_id = ? AND searched ORDER BY sequence DESC LIMIT 1""",
-        [field],
-    )
-    for stars, finished_at, seconds, stopped in latest.fetchall():
-        yield "field_stars", {}, stars
-        yield "field_last_update_timestamp_seconds", {}, finished_at
-        yield "field_update_duration_seconds", {}, seconds
+def _search(db: Transaction, field: str) -> Iterator[Reading]:
+    if latest := gauges.latest_search(db, field):
+        yield "field_stars", {}, latest["stars"]
+        yield "field_last_update_timestamp_seconds", {}, latest["finished_at"]
+        yield "field_update_duration_seconds", {}, latest["seconds"]
+        stopped = latest["funnel"]
         left = sum(stopped.values())
         yield "field_funnel_stars", {"after": "search"}, left
         for cut in STAGES[:-1]:
@@ -85,30 +61,23 @@ def _search(db: DuckDBPyConnection, field: str) -> Iterator[Reading]:
             yield "field_funnel_stars", {"after": cut}, left
 
 
-def _noise(db: DuckDBPyConnection, field: str) -> Iterator[Reading]:
-    medians = db.execute(
-        """SELECT median(rms_before_mag), median(rms_mag), median(boxcar_rms_before_mag),
-            median(boxcar_rms_mag), median(red_index_before), median(red_index)
-        FROM (
-            SELECT * FROM star_results WHERE field_id = ? AND rms_mag IS NOT NULL
-            QUALIFY percent_rank() OVER (ORDER BY mean_mag) <= 0.1
-        )""",
-        [field],
-    ).fetchall()[0]
-    names = ("field_bright_scatter_magnitudes", "field_red_noise_magnitudes", "field_red_noise_index")
-    for name, before, after in zip(names, medians[::2], medians[1::2], strict=True):
-        yield name, {"sysrem": "before"}, before
-        yield name, {"sysrem": "after"}, after
+def _noise(db: Transaction, field: str) -> Iterator[Reading]:
+    medians = gauges.bright_star_noise(db, field)
+    for name, before, after in (
+        ("field_bright_scatter_magnitudes", "rms_before_mag", "rms_mag"),
+        ("field_red_noise_magnitudes", "boxcar_rms_before_mag", "boxcar_rms_mag"),
+        ("field_red_noise_index", "red_index_before", "red_index"),
+    ):
+        yield name, {"sysrem": "before"}, medians[before]
+        yield name, {"sysrem": "after"}, medians[after]
     yield "field_reduced_chi2", {}, typical_chi2(db, field).get(field)
 
 
-def _frames(db: DuckDBPyConnection, field: str) -> Iterator[Reading]:
+def _frames(db: Transaction, field: str) -> Iterator[Reading]:
     fitted = models.load(db, field)
     if fitted is None or fitted.model is None or not len(fitted.frames):
         return
-    query = """SELECT frame, arg_max(night, sequence), arg_max(bjd_tdb, sequence) FROM frames
-        WHERE field_id = ? AND sequence <= ? GROUP BY frame"""
-    known = {frame: rest for frame, *rest in db.execute(query, [field, fitted.sequence]).fetchall()}
+    known = gauges.frame_times(db, field, fitted.sequence)
     last_night, last_bjd = known[fitted.frames[-1]]
     of_last_night = [known[frame][0] == last_night for frame in fitted.frames]
     yield "field_last_frame_timestamp_seconds", {}, (last_bjd - _UNIX_EPOCH_JD) * 86400

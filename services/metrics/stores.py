@@ -6,65 +6,40 @@ import shutil
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
-import duckdb
 from prometheus_client.metrics_core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
-from streamer.errors import ServiceError
-from streamer.store import closings
+from streamer.store import Transaction, closings, gauges
+from streamer.store.database import FAULTS, Store
 
 from . import fields
 from .fields import Reading
-
-if TYPE_CHECKING:
-    from streamer.store.database import Store
 
 log = logging.getLogger(__name__)
 
 MAX_LABELLED_FIELDS = 200
 """Only the fields that changed most recently have series of their own."""
 
-_FAULTS = (duckdb.Error, OSError, ServiceError)
 _LATENCY_SECONDS = (1, 3, 10, 30, 60, 120, 300, 600, 1800, 3600, 14_400, math.inf)
 
-# A gauge of each store: its name, its help, and the query for its value. A null leaves it out.
-_QUERIES = {
-    "fields": ("Fields held.", "SELECT count(*) FROM fields"),
-    "outbox_alerts": (
-        "Alerts that the broker has not confirmed.",
-        "SELECT count(*) FROM outbox WHERE destination = 'topic'",
-    ),
-    "outbox_age_seconds": (
-        "How long the oldest unconfirmed alert has waited; or 0.",
-        "SELECT coalesce(epoch(now()) - min(created_at), 0) FROM outbox WHERE destination = 'topic'",
-    ),
-    "backlog_nights": (
-        "Closed nights that wait for their update.",
-        "SELECT count(*) FROM closings WHERE state = 'waiting'",
-    ),
-    "backlog_age_seconds": (
-        "How long the oldest closed night has waited; or 0.",
-        "SELECT coalesce(epoch(now()) - min(closed_at), 0) FROM closings WHERE state = 'waiting'",
-    ),
-    "quarantine_messages": (
-        "Messages set aside, and neither retried nor dismissed.",
-        "SELECT count(*) FROM quarantine WHERE resolved_at IS NULL",
-    ),
-}
 _HELP = {
     "store_up": "1 if the store could be read.",
     "store_size_bytes": "The store's file with its write-ahead log.",
     "store_free_bytes": "Free space on its disk.",
     "failing_fields": "Fields whose next update has failed or was refused.",
-    **{name: text for name, (text, _) in _QUERIES.items()},
+    "fields": "Fields held.",
+    "outbox_alerts": "Alerts that the broker has not confirmed.",
+    "outbox_age_seconds": "How long the oldest unconfirmed alert has waited; or 0.",
+    "backlog_nights": "Closed nights that wait for their update.",
+    "backlog_age_seconds": "How long the oldest closed night has waited; or 0.",
+    "quarantine_messages": "Messages set aside, and neither retried nor dismissed.",
     **fields.HELP,
 }
 
 
 class StoreCollector:
-    def __init__(self, stores: "Callable[[], Sequence[Store]]") -> None:
+    def __init__(self, stores: Callable[[], Sequence[Store]]) -> None:
         self._stores = stores
         self._lock = threading.Lock()
         self._science: fields.Remembered = {}
@@ -97,7 +72,7 @@ class StoreCollector:
                     values = _totals(store, db) | {"store_up": 1}
                     readings += list(fields.read(db, own, self._science))
                     latency.add_metric([partition], *_latency(db))
-            except _FAULTS as error:
+            except FAULTS as error:
                 # The other metrics matter most just when a store fails.
                 log.warning("cannot read %s for the metrics: %s", store.path, error)
                 values = {"store_up": 0}
@@ -105,33 +80,25 @@ class StoreCollector:
         return readings
 
 
-def _most_recent_fields(stores: "Sequence[Store]") -> "dict[str, Store]":
+def _most_recent_fields(stores: Sequence[Store]) -> dict[str, Store]:
     """With the store of each. A field that is moving between two stores must still be reported once."""
     found = []
     for store in stores:
-        with suppress(*_FAULTS), store.reading() as db:
-            found += [(recency, store) for recency in fields.recent(db, MAX_LABELLED_FIELDS)]
+        with suppress(*FAULTS), store.reading() as db:
+            found += [(recency, store) for recency in gauges.recent_fields(db, MAX_LABELLED_FIELDS)]
     found.sort(key=lambda pair: pair[0])
     return {field: store for (_, field), store in found[-MAX_LABELLED_FIELDS:]}
 
 
-def _totals(store: "Store", db: duckdb.DuckDBPyConnection) -> dict[str, float]:
-    row = db.execute("SELECT " + ", ".join(f"({query})" for _, query in _QUERIES.values())).fetchall()[0]
-    return dict(zip(_QUERIES, row, strict=True)) | {
+def _totals(store: Store, db: Transaction) -> dict[str, float]:
+    return gauges.totals(db) | {
         "failing_fields": len(closings.failures(store)),
         "store_size_bytes": store.size_bytes(),
         "store_free_bytes": shutil.disk_usage(store.path.parent).free,
     }
 
 
-def _latency(db: duckdb.DuckDBPyConnection) -> tuple[list[tuple[str, float]], float]:
+def _latency(db: Transaction) -> tuple[list[tuple[str, float]], float]:
     """Cumulative buckets, and the sum."""
-    within = ", ".join("count(*) FILTER (seconds <= ?)" for _ in _LATENCY_SECONDS)
-    total, *counts = db.execute(
-        f"""SELECT coalesce(sum(seconds), 0), {within} FROM (
-            SELECT greatest(sent_at - closed_at, 0) AS seconds FROM alerts
-            WHERE destination = 'topic' AND sent_at IS NOT NULL AND closed_at IS NOT NULL
-        )""",
-        _LATENCY_SECONDS,
-    ).fetchall()[0]
+    counts, total = gauges.alert_latency(db, _LATENCY_SECONDS)
     return list(zip(map(floatToGoString, _LATENCY_SECONDS), counts, strict=True)), total

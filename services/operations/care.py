@@ -104,7 +104,7 @@ def quarantined_content(host: Host, entry_id: str) -> str | None:
 @operation(writes=True)
 def retry(host: Host, ids: list[str], repaired_base64: str | None) -> dict[str, str | None]:
     """By id, what is still wrong with each."""
-    from streamer.pipeline.retry import retry
+    from streamer.pipeline.intake import retry
 
     repaired = None if repaired_base64 is None else b64decode(repaired_base64)
     faults: dict[str, str | None] = {}

@@ -54,7 +54,7 @@ def _unchanged(host: Host, subject: Subject) -> "Field | None":
 
 def _latest(host: Host, field_id: str) -> "tuple[Subject, Field] | None":
     from streamer.injection.trials import Field
-    from streamer.store.view import latest_view
+    from streamer.store.models import latest_view
 
     if (store := host.find(field_id)) is None:
         return None

@@ -14,6 +14,7 @@ from pydantic import Field
 from streamer.candidates.records import ObserverVerdict
 from streamer.pipeline import decisions
 from streamer.record import Record
+from streamer.store import results
 from streamer.store.database import Store
 from streamer.views.field import field_report
 from streamer.views.listing import Asked, CandidateRow, Selection, row_of
@@ -104,7 +105,7 @@ def record_verdict(host: ThisHost, given: NewVerdict) -> CandidateRow:
     """Record an observer's verdict, in place of any earlier one. A false positive is retracted."""
     for store in host.stores():
         with store.reading() as db:
-            held = db.execute("FROM candidates WHERE candidate_id = ?", [given.candidate_id]).fetchone()
+            held = results.find_candidate(db, given.candidate_id)
         if held:
             candidate, _ = decisions.record_verdict(store, given.candidate_id, given.verdict, given.note)
             host.wake()

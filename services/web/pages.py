@@ -9,9 +9,10 @@ from fastapi.responses import RedirectResponse, Response
 from pydantic import Field, ValidationError
 
 from streamer.candidates.records import ObserverVerdict
+from streamer.store.reports import star_statistics
 from streamer.views import curve_files, facts, field_charts, tables
 from streamer.views.candidates import folded_curves
-from streamer.views.field import field_report, star_statistics
+from streamer.views.field import field_report
 from streamer.views.fitted import fitted_field
 from streamer.views.listing import Selection
 from streamer.views.lookup import MOST_MATCHES

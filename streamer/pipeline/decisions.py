@@ -20,7 +20,6 @@ from streamer.store.batch import batch
 from streamer.store.closings import Cause, Closing, Failure
 from streamer.store.database import Store
 from streamer.store.results import Update
-from streamer.store.rows import scalar
 
 
 def record_verdict(
@@ -28,10 +27,9 @@ def record_verdict(
 ) -> tuple[Candidate, list[Alert]]:
     """It does not wait for a search in progress, which reads the candidates again when it ends."""
     with store.writing() as db:
-        stored = scalar(db, "SELECT candidate FROM candidates WHERE candidate_id = ?", candidate_id)
-        if stored is None:
+        candidate = results.find_candidate(db, candidate_id)
+        if candidate is None:
             raise InputError(f"there is no candidate {candidate_id!r}")
-        candidate = Candidate.model_validate_json(stored)
         fitted, last = models.load(db, candidate.field_id), closings.latest(db, candidate.field_id)
         assert fitted and last, "only an update makes a candidate"
         last_bjd_tdb = fitted.last_bjd_tdb or candidate.signal.epoch_bjd_tdb

@@ -13,9 +13,8 @@ from streamer.store.database import Store
 from streamer.store.folder import Folder
 from streamer.store.positions import Position
 from streamer.store.quarantine import Delivery
-from streamer.store.rows import select
 
-__all__ = ["Delivery", "Tally", "accept", "close_idle", "take"]
+__all__ = ["Delivery", "Tally", "accept", "close_idle", "retry", "take"]
 
 _Decoded = list[tuple[Delivery, Message]]
 _Refused = list[tuple[Delivery, BadMessage]]
@@ -71,17 +70,30 @@ def accept(rows: Batch, message: Message) -> None:
             rows.tally.messages["catalog"] += 1
 
 
+def retry(folder: Folder, store: Store, entry_id: str, repaired: bytes | None = None) -> BadMessage | None:
+    """Take it in, or `repaired` in its place, as though it had just arrived. Gives any fault."""
+    held = quarantine.get(store, entry_id)
+    assert held is not None, "ids come from the quarantine, which deletes nothing"
+    try:
+        message = decode(held.value if repaired is None else repaired)
+        with batch(folder.home(message.field_id, store)) as rows:
+            accept(rows, message)
+    except BadMessage as error:
+        if repaired is None:
+            quarantine.restate(store, entry_id, error)
+        return error
+    quarantine.resolve(store, [entry_id])  # after a crash just before this, the next retry is a duplicate
+    return None
+
+
 def close_idle(store: Store, idle_seconds: float) -> list[str]:
     """Close the nights of the fields that have had nothing new for so long, and name those fields.
 
     This is the one event that depends on the clock, so it takes its place in the field's sequence like a
     message. Call it only while caught up with a live broker, where silence means that nothing was sent.
     """
-    query = """SELECT field_id FROM fields JOIN nights USING (field_id)
-        WHERE changed_at <= ? AND (is_open OR catalog_is_new AND first_closed_sequence IS NOT NULL)
-        GROUP BY field_id ORDER BY field_id"""
     with batch(store) as rows:
-        idle = [row["field_id"] for row in select(rows.db, query, time.time() - idle_seconds)]
+        idle = nights.idle_fields(rows.db, time.time() - idle_seconds)
         for field_id in idle:
             nights.close_until(rows, rows.ledger(field_id), date.max, "timeout")
     return idle

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from streamer.candidates import life
 from streamer.messages.alert import Alert
@@ -17,7 +16,7 @@ from streamer.science.detrend.model import Model
 from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.settings import Science
-from streamer.store import closings, models, outbox, results
+from streamer.store import Transaction, closings, models, outbox, results
 from streamer.store.closings import Closing
 from streamer.store.database import Store
 from streamer.store.results import Update
@@ -63,7 +62,7 @@ def _examine(tonight: Tonight, model: Model | None, threads: int) -> Findings:
     return examine_field(data, model, tonight.context, tonight.science, threads)
 
 
-def _save_state(db: DuckDBPyConnection, tonight: Tonight, model: Model | None, findings: Findings) -> None:
+def _save_state(db: Transaction, tonight: Tonight, model: Model | None, findings: Findings) -> None:
     field = tonight.field
     fitted = models.Fitted(
         field.sequence, tonight.night, field.last_bjd_tdb, tonight.science, field.frames, model
@@ -73,7 +72,7 @@ def _save_state(db: DuckDBPyConnection, tonight: Tonight, model: Model | None, f
     results.save_search(db, field.field_id, tonight.night, findings.stars, findings.signals)
 
 
-def _follow_candidates(db: DuckDBPyConnection, tonight: Tonight, findings: Findings) -> list[Alert]:
+def _follow_candidates(db: Transaction, tonight: Tonight, findings: Findings) -> list[Alert]:
     closing = tonight.closing
     changed, alerts = life.advance(
         closing.field_id,
@@ -92,7 +91,7 @@ def _follow_candidates(db: DuckDBPyConnection, tonight: Tonight, findings: Findi
 
 
 def _log(
-    db: DuckDBPyConnection,
+    db: Transaction,
     tonight: Tonight,
     findings: Findings,
     alerts: list[Alert],

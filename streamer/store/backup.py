@@ -9,16 +9,15 @@ from pathlib import Path
 from typing import Literal
 
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 from pydantic import ValidationError
 
 from streamer import __version__
 from streamer.errors import InputError, ServiceError
 from streamer.record import Record
-from streamer.store import disk
+from streamer.store import Transaction, disk
 from streamer.store.database import Store
 from streamer.store.folder import MANIFEST, Folder, file_name, partitions_in
-from streamer.store.rows import ROW_GROUP_ROWS, insert
+from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, insert
 
 
 class Manifest(Record):
@@ -39,7 +38,7 @@ def copy_stores(stores: Sequence[Store], folder: Path) -> None:
                 locks.enter_context(store.write_lock)
             cursors = [snapshots.enter_context(store.reading()) for store in stores]
             for db in cursors:
-                db.execute("SELECT count(*) FROM fields").fetchall()  # the first query takes the snapshot
+                execute(db, "SELECT count(*) FROM fields").fetchall()  # the first query takes the snapshot
         for store, db in zip(stores, cursors, strict=True):
             _copy(db, folder / file_name(store.partition))
 
@@ -89,15 +88,15 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
     return manifest
 
 
-def _copy(source: DuckDBPyConnection, path: Path) -> None:
+def _copy(source: Transaction, path: Path) -> None:
     """Row by row into a new store, which leaves behind the space of deleted rows."""
     if path.exists():
         raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
     query = "SELECT table_name FROM duckdb_tables() WHERE NOT temporary AND table_name <> 'migrations'"
     copy = Store(path)
     try:
-        for (table,) in source.execute(query).fetchall():
-            for rows in source.sql(f"SELECT * FROM {table}").to_arrow_reader(4 * ROW_GROUP_ROWS):
+        for (table,) in execute(source, query).fetchall():
+            for rows in cursor(source).sql(f"SELECT * FROM {table}").to_arrow_reader(4 * ROW_GROUP_ROWS):
                 with copy.writing() as db:
                     insert(db, table, pa.table(rows))
         copy.checkpoint()  # closing would do it too, but keep quiet about a full disk

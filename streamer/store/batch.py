@@ -9,15 +9,15 @@ from datetime import date
 from typing import Any
 
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from streamer import limits
 from streamer.messages.records import BadMessage
+from streamer.store import Transaction
 from streamer.store import ledger as ledgers
 from streamer.store.closings import Cause, Destination
 from streamer.store.database import Store
 from streamer.store.ledger import Ledger, NightState
-from streamer.store.rows import insert, lent, scalar, unused_field_key
+from streamer.store.rows import execute, insert, lent, scalar, unused_field_key
 
 _GATHER_POINTS = 1_000_000
 _REMEMBERED_IDS = 1_000_000  # of stars and frames in one store's ledgers: about 150 MB
@@ -46,7 +46,7 @@ class Tally:
 class Batch:
     """The rows that some messages add to one store."""
 
-    def __init__(self, store: Store, db: DuckDBPyConnection, tally: Tally, destination: Destination) -> None:
+    def __init__(self, store: Store, db: Transaction, tally: Tally, destination: Destination) -> None:
         self.db = db
         self.tally = tally
         self._store = store
@@ -125,8 +125,8 @@ class Batch:
         if rows:
             same = " AND ".join(f"{table}.{name} = incoming.{name}" for name in key)
             with lent(self.db, pa.Table.from_pylist(rows)):
-                self.db.execute(f"DELETE FROM {table} USING incoming WHERE {same}")
-                self.db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
+                execute(self.db, f"DELETE FROM {table} USING incoming WHERE {same}")
+                execute(self.db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
 
     def _new_ledger(self, field_id: str) -> Ledger:
         stored_until = unused_field_key(self.db)

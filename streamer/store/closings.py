@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
-from duckdb import DuckDBPyConnection
-
 from streamer.messages.records import Tense
+from streamer.store import Transaction
 from streamer.store.database import Store
-from streamer.store.rows import scalar, select
+from streamer.store.rows import execute, scalar, select
 
 Cause = Literal["end_of_night", "later_night", "timeout", "withdraw", "reinstate", "reprocess"]
 Destination = Literal["topic", "stdout"]
@@ -75,12 +74,12 @@ def first(store: Store, field_id: str) -> Closing | None:
     return Closing(**rows[0]) if rows else None
 
 
-def latest(db: DuckDBPyConnection, field_id: str) -> Closing | None:
+def latest(db: Transaction, field_id: str) -> Closing | None:
     query = f"SELECT {_COLUMNS} FROM closings WHERE field_id = ? ORDER BY sequence DESC LIMIT 1"
     return next((Closing(**row) for row in select(db, query, field_id)), None)
 
 
-def destination_of(db: DuckDBPyConnection, field_id: str, sequence: int) -> Destination:
+def destination_of(db: Transaction, field_id: str, sequence: int) -> Destination:
     query = "SELECT destination FROM closings WHERE field_id = ? AND sequence = ?"
     destination: Destination = scalar(db, query, field_id, sequence)
     return destination
@@ -101,9 +100,10 @@ def failures(store: Store) -> list[Failure]:
         return [Failure(**row) for row in select(db, query)]
 
 
-def mark_done(db: DuckDBPyConnection, closing: Closing) -> None:
+def mark_done(db: Transaction, closing: Closing) -> None:
     skip_before(db, closing.field_id, closing.sequence)
-    db.execute(
+    execute(
+        db,
         """UPDATE closings SET state = 'done', error = NULL, retry_at = NULL
         WHERE field_id = ? AND sequence = ?""",
         [closing.field_id, closing.sequence],
@@ -114,7 +114,8 @@ def mark_failed(store: Store, closing: Closing, error: str, refused: bool) -> Fa
     wait_seconds = min(_FIRST_RETRY_SECONDS * 2 ** min(closing.attempts, 20), _LONGEST_RETRY_SECONDS)
     state = "refused" if refused else "waiting"
     with store.writing() as db:
-        db.execute(
+        execute(
+            db,
             """UPDATE closings SET state = ?, attempts = attempts + 1, retry_at = ?, error = ?
             WHERE field_id = ? AND sequence = ?""",
             [state, time.time() + wait_seconds, error, closing.field_id, closing.sequence],
@@ -126,16 +127,18 @@ def retry_failed(store: Store) -> None:
     """Make failed updates due at once, for a new start may have brought other settings or a repair."""
     if failures(store):
         with store.writing() as db:
-            db.execute(
+            execute(
+                db,
                 f"""UPDATE closings SET state = 'waiting', attempts = 0, retry_at = NULL FROM ({_HEADS}) head
                 WHERE head.attempts > 0
-                AND head.field_id = closings.field_id AND head.sequence = closings.sequence"""
+                AND head.field_id = closings.field_id AND head.sequence = closings.sequence""",
             )
 
 
-def skip_before(db: DuckDBPyConnection, field_id: str, sequence: int, since: int = 0) -> None:
+def skip_before(db: Transaction, field_id: str, sequence: int, since: int = 0) -> None:
     """Nothing is lost: an update takes in everything since the last one that was done."""
-    db.execute(
+    execute(
+        db,
         """UPDATE closings SET state = 'skipped'
         WHERE field_id = ? AND state = 'waiting' AND sequence < ? AND sequence >= ?""",
         [field_id, sequence, since],
@@ -145,17 +148,17 @@ def skip_before(db: DuckDBPyConnection, field_id: str, sequence: int, since: int
 def forget(store: Store, closing: Closing) -> None:
     with store.writing() as db:
         query = "DELETE FROM closings WHERE field_id = ? AND sequence = ?"
-        db.execute(query, [closing.field_id, closing.sequence])
+        execute(db, query, [closing.field_id, closing.sequence])
 
 
-def rulings(db: DuckDBPyConnection, field_id: str, sequence: int) -> dict[date, bool]:
+def rulings(db: Transaction, field_id: str, sequence: int) -> dict[date, bool]:
     """The nights that an operator has withdrawn (False) or reinstated (True)."""
     query = """SELECT night, arg_max(cause, sequence) = 'reinstate' FROM closings
         WHERE field_id = ? AND sequence <= ? AND cause IN ('withdraw', 'reinstate') GROUP BY night"""
-    return dict(db.execute(query, [field_id, sequence]).fetchall())
+    return dict(execute(db, query, [field_id, sequence]).fetchall())
 
 
-def own_settings(db: DuckDBPyConnection, field_id: str, sequence: int) -> dict[str, Any]:
+def own_settings(db: Transaction, field_id: str, sequence: int) -> dict[str, Any]:
     """What the latest reprocess set for this field alone, by dotted name."""
     query = """SELECT settings FROM closings WHERE field_id = ? AND sequence <= ? AND cause = 'reprocess'
         ORDER BY sequence DESC LIMIT 1"""

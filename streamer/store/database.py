@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 from duckdb import DuckDBPyConnection
 
-from streamer.errors import InputError, ServiceError
-from streamer.store import migrations
-from streamer.store.interrupts import is_interrupt
+from streamer.errors import InputError, ServiceError, is_interrupt
+from streamer.store import Transaction, migrations
+from streamer.store.rows import cursor, scalar, select
 
 if TYPE_CHECKING:
     from streamer.store.ledger import Ledger
@@ -27,6 +27,8 @@ _CONFIG: dict[str, Any] = {
 
 _RESTING_MEMORY = "24MB"  # room for what the write-ahead log holds
 
+FAULTS = (duckdb.Error, OSError, ServiceError)
+"""Whatever reading a broken store can raise."""
 _DISK_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.ConnectionException)
 
 # DuckDB's lock keeps other processes out, but within one process it would share the file silently.
@@ -63,14 +65,14 @@ class Store:
                 _held.add(self.path)
 
     @contextmanager
-    def reading(self) -> Iterator[DuckDBPyConnection]:
+    def reading(self) -> Iterator[Transaction]:
         """A cursor on one snapshot, which is taken at its first query."""
         with self._cursors_lock:
             self._cursors += 1
         try:
             with self._db.cursor() as db:  # closing it rolls back whatever was not committed
                 db.begin()
-                yield db
+                yield Transaction(db)
         except _DISK_FAULTS as error:
             raise ServiceError(f"{self.path}: {error}") from error
         except RuntimeError as error:
@@ -95,12 +97,12 @@ class Store:
                         db.execute(f"SET memory_limit = '{_CONFIG['memory_limit']}'")
 
     @contextmanager
-    def writing(self) -> Iterator[DuckDBPyConnection]:
+    def writing(self) -> Iterator[Transaction]:
         """A transaction, on disk when the block ends and undone if it raises."""
         with self.write_lock, self.reading() as db:
             yield db
             try:
-                db.commit()
+                cursor(db).commit()
             except duckdb.TransactionException as error:
                 raise ServiceError(f"{self.path}: {error}") from error
 
@@ -120,11 +122,11 @@ class Store:
         if field_id in self.ledgers:
             return True
         with self.reading() as db:
-            return bool(db.execute("SELECT 1 FROM fields WHERE field_id = ?", [field_id]).fetchall())
+            return bool(scalar(db, "SELECT 1 FROM fields WHERE field_id = ?", field_id))
 
     def field_ids(self) -> list[str]:
         with self.reading() as db:
-            return [row[0] for row in db.execute("SELECT field_id FROM fields ORDER BY field_id").fetchall()]
+            return [row["field_id"] for row in select(db, "SELECT field_id FROM fields ORDER BY field_id")]
 
     def size_bytes(self) -> int:
         """With the write-ahead log."""

@@ -3,12 +3,16 @@
 import re
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
+import pyarrow as pa
+
 from streamer.errors import InputError
-from streamer.store import closings, move
+from streamer.store import Transaction, closings
 from streamer.store.database import Store, StoreBusy
+from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, field_key, insert, unused_field_key
 
 MANIFEST = "backup.json"
 """Marks a folder as a backup."""
@@ -69,7 +73,7 @@ class Folder:
         """Every file that exists."""
         stores = [self.open(partition) for partition in partitions_in(self.path)]
         if None in self._stores and not self.read_only:
-            move.finish_interrupted(self._stores[None], stores[:-1])
+            _finish_moves(self._stores[None], stores[:-1])
         return stores
 
     def release(self, partition: int | None) -> None:
@@ -103,12 +107,12 @@ class Folder:
         if holder and holder.partition is not None:
             return holder
         if holder:
-            move.move_field(field_id, holder, own)
+            move_field(field_id, holder, own)
         elif None not in self._stores and (self.path / file_name(None)).exists():
             borrowed = self._borrow()
             try:
                 if borrowed.holds(field_id):
-                    move.move_field(field_id, borrowed, own)
+                    move_field(field_id, borrowed, own)
             finally:
                 borrowed.close()
         return own
@@ -123,3 +127,47 @@ class Folder:
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.2)
+
+
+def move_field(field_id: str, source: Store, target: Store) -> None:
+    """Move a field between files. It is copied whole before it is removed, so a crash loses nothing."""
+    with source.field_lock(field_id), source.write_lock:
+        with source.reading() as old, target.writing() as new:
+            key = unused_field_key(new)
+            for table, column, value in _places(old, field_id):
+                query = f"SELECT * FROM {table} WHERE {column} = ?"
+                for rows in cursor(old).sql(query, params=[value]).to_arrow_reader(4 * ROW_GROUP_ROWS):
+                    insert(new, table, _with_key(pa.table(rows), key))
+        _remove(field_id, source)
+
+
+def _finish_moves(source: Store, targets: Sequence[Store]) -> None:
+    moved = {field_id for target in targets for field_id in target.field_ids()}
+    for field_id in moved.intersection(source.field_ids()):
+        _remove(field_id, source)
+
+
+def _remove(field_id: str, store: Store) -> None:
+    with store.writing() as db:
+        store.ledgers.pop(field_id, None)
+        for table, column, value in _places(db, field_id):
+            execute(db, f"DELETE FROM {table} WHERE {column} = ?", [value])
+
+
+def _places(db: Transaction, field_id: str) -> list[tuple[str, str, object]]:
+    """Each table with rows of a field, and what picks them. The schema is asked, so none is forgotten."""
+    values = {"field_id": field_id, "field_key": field_key(db, field_id)}
+    tables = execute(
+        db,
+        """SELECT table_name, min(column_name)
+        FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
+        WHERE database_name = current_database() AND column_name IN ('field_id', 'field_key')
+        GROUP BY table_name""",
+    ).fetchall()
+    return [(table, column, values[column]) for table, column in tables]
+
+
+def _with_key(rows: pa.Table, key: int) -> pa.Table:
+    if "field_key" not in rows.column_names:
+        return rows
+    return rows.drop_columns("field_key").append_column("field_key", pa.repeat(key, len(rows)))

@@ -6,10 +6,10 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-from duckdb import DuckDBPyConnection
 
 from streamer.arrays import I64, Mask
-from streamer.store.rows import select
+from streamer.store import Transaction
+from streamer.store.rows import execute, select
 
 _SECOND = 1 / 86_400
 # Times made barycentric for two directions in one field differ by less than this.
@@ -98,13 +98,13 @@ class Ledger:
         return [state for state in self.nights.values() if state.is_open]
 
 
-def load(db: DuckDBPyConnection, field_id: str) -> Ledger | None:
+def load(db: Transaction, field_id: str) -> Ledger | None:
     rows = select(db, "SELECT * FROM fields WHERE field_id = ?", field_id)
     if not rows:
         return None
     ledger = Ledger(**rows[0])
     ledger.stars = dict(
-        db.execute("SELECT star_id, star FROM stars WHERE field_id = ?", [field_id]).fetchall()
+        execute(db, "SELECT star_id, star FROM stars WHERE field_id = ?", [field_id]).fetchall()
     )
     frames = "SELECT * EXCLUDE (field_id, sequence) FROM current_frames WHERE field_id = ? ORDER BY frame"
     for row in select(db, frames, field_id):

@@ -7,12 +7,15 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from streamer.arrays import I64
+from streamer.photometry import FieldData
 from streamer.science.detrend.model import Model
+from streamer.science.findings import Context
 from streamer.settings import Science
-from streamer.store.rows import field_key, insert, select
+from streamer.store import Transaction, results, snapshot
+from streamer.store.database import Store
+from streamer.store.rows import execute, field_key, insert, scalar, select
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Fitted:
     """None when no night was left to fit."""
 
 
-def load(db: DuckDBPyConnection, field_id: str) -> Fitted | None:
+def load(db: Transaction, field_id: str) -> Fitted | None:
     for row in select(db, "SELECT * FROM models WHERE field_id = ?", field_id):
         model = _load_model(db, field_id, json.loads(row["layout"])) if row["layout"] else None
         science, frames = Science.model_validate_json(row["settings"]), np.array(row["frames"], np.int64)
@@ -35,11 +38,11 @@ def load(db: DuckDBPyConnection, field_id: str) -> Fitted | None:
     return None
 
 
-def save(db: DuckDBPyConnection, field_id: str, fitted: Fitted) -> None:
+def save(db: Transaction, field_id: str, fitted: Fitted) -> None:
     key = field_key(db, field_id)
     arrays = fitted.model.to_arrays() if fitted.model else {}
-    db.execute("DELETE FROM models WHERE field_id = ?", [field_id])
-    db.execute("DELETE FROM model_values WHERE field_key = ?", [key])
+    execute(db, "DELETE FROM models WHERE field_id = ?", [field_id])
+    execute(db, "DELETE FROM model_values WHERE field_key = ?", [key])
     row = {
         "field_id": field_id,
         "sequence": fitted.sequence,
@@ -56,9 +59,45 @@ def save(db: DuckDBPyConnection, field_id: str, fitted: Fitted) -> None:
         insert(db, "model_values", pa.table({"field_key": keys, "position": positions, "value": values}))
 
 
-def _load_model(db: DuckDBPyConnection, field_id: str, shapes: dict[str, list[int]]) -> Model:
+@dataclass(frozen=True)
+class View:
+    """A field as its latest update saw it."""
+
+    data: FieldData
+    """It reads from the store, so that must stay open."""
+    model: Model
+    context: Context
+    science: Science
+    sequence: int
+    night: date
+
+
+def latest_view(store: Store, field_id: str, chunk_mb: int = 256) -> View | None:
+    """None until an update has had something to fit."""
+    with store.reading() as db:
+        fitted = load(db, field_id)
+        if fitted is None or fitted.model is None:
+            return None
+        field = snapshot.load(store, db, field_id, fitted.sequence, chunk_mb)
+        context = Context(
+            catalog=field.catalog,
+            candidates=[candidate.as_alerted() for candidate in results.load_candidates(db, field_id)],
+            reference=field.reference,
+            barycentric=field.barycentric,
+        )
+    return View(field.data, fitted.model, context, fitted.science, fitted.sequence, fitted.night)
+
+
+def latest_sequence(store: Store, field_id: str) -> int | None:
+    """Return the sequence of the field's latest update; None before the first."""
+    with store.reading() as db:
+        sequence: int | None = scalar(db, "SELECT sequence FROM models WHERE field_id = ?", field_id)
+    return sequence
+
+
+def _load_model(db: Transaction, field_id: str, shapes: dict[str, list[int]]) -> Model:
     query = 'SELECT "position", "value" FROM model_values WHERE field_key = ?'
-    stored = db.execute(query, [field_key(db, field_id)]).fetchnumpy()
+    stored = execute(db, query, [field_key(db, field_id)]).fetchnumpy()
     values = np.empty(len(stored["value"]))
     values[np.asarray(stored["position"])] = stored["value"]
     parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])

@@ -8,9 +8,11 @@ from datetime import date
 
 from streamer.errors import InputError
 from streamer.messages.records import EndOfNight
+from streamer.store import Transaction
 from streamer.store.batch import Batch
 from streamer.store.closings import Cause
 from streamer.store.ledger import Ledger, NightState
+from streamer.store.rows import select
 
 
 def begin(batch: Batch, ledger: Ledger, night: date) -> None:
@@ -44,6 +46,14 @@ def close_until(batch: Batch, ledger: Ledger, night: date, cause: Cause) -> bool
     if due:
         _close(batch, ledger, due, cause)
     return bool(due)
+
+
+def idle_fields(db: Transaction, since: float) -> list[str]:
+    """Return the fields that have something to close, and have not changed since that Unix time."""
+    query = """SELECT field_id FROM fields JOIN nights USING (field_id)
+        WHERE changed_at <= ? AND (is_open OR catalog_is_new AND first_closed_sequence IS NOT NULL)
+        GROUP BY field_id ORDER BY field_id"""
+    return [row["field_id"] for row in select(db, query, since)]
 
 
 def _close(batch: Batch, ledger: Ledger, states: Sequence[NightState], cause: Cause) -> None:

@@ -4,12 +4,11 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from duckdb import DuckDBPyConnection
-
 from streamer.messages.alert import Alert
+from streamer.store import Transaction
 from streamer.store.closings import Closing, Destination
 from streamer.store.database import Store
-from streamer.store.rows import insert, scalar, select
+from streamer.store.rows import execute, insert, scalar, select
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Outgoing:
 
 
 def add(
-    db: DuckDBPyConnection,
+    db: Transaction,
     field_id: str,
     alerts: Sequence[Alert],
     destination: Destination,
@@ -66,7 +65,7 @@ def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
         "UPDATE alerts SET sent_at = ? WHERE sent_at IS NULL AND alert_id IN (SELECT unnest(?::VARCHAR[]))"
     )
     with store.writing() as db:
-        db.execute(query, [time.time(), list(alert_ids)])
+        execute(db, query, [time.time(), list(alert_ids)])
 
 
 def waiting(store: Store) -> int:

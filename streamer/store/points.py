@@ -2,11 +2,12 @@
 
 import numpy as np
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
 from streamer.arrays import F32, I64, Mask
 from streamer.jit import compiled
+from streamer.store import Transaction
+from streamer.store.rows import cursor
 
 _Numbers = NDArray[np.int32]
 
@@ -18,7 +19,7 @@ WHERE field_key = ? AND sequence <= ? AND star BETWEEN ? AND ? AND frame BETWEEN
 _LATEST = " QUALIFY row_number() OVER (PARTITION BY star, frame ORDER BY sequence DESC) = 1"
 
 
-def read(db: DuckDBPyConnection, field_key: int, sequence: int, stars: I64, frames: I64) -> tuple[F32, F32]:
+def read(db: Transaction, field_key: int, sequence: int, stars: I64, frames: I64) -> tuple[F32, F32]:
     """`mag` and `mag_err` as they stood at `sequence`. Only a point never measured has a NaN error."""
     mag = np.full((len(stars), len(frames)), np.nan, np.float32)
     mag_err = mag.copy()
@@ -29,7 +30,7 @@ def read(db: DuckDBPyConnection, field_key: int, sequence: int, stars: I64, fram
 
     bounds = [field_key, sequence, int(stars.min()), int(stars.max()), int(frames.min()), int(frames.max())]
     for query in (_QUERY.format(table="measurements"), _QUERY.format(table="corrections") + _LATEST):
-        for rows in db.sql(query, params=bounds).to_arrow_reader(_BATCH_ROWS):
+        for rows in cursor(db).sql(query, params=bounds).to_arrow_reader(_BATCH_ROWS):
             star, frame, values, errors = (part.to_numpy(zero_copy_only=False) for part in rows.columns)
             _scatter(row, column, star, frame, values, errors, mag, mag_err)
     return mag, mag_err

@@ -2,10 +2,9 @@
 
 from dataclasses import asdict, dataclass
 
-from duckdb import DuckDBPyConnection
-
+from streamer.store import Transaction
 from streamer.store.database import Store
-from streamer.store.rows import select
+from streamer.store.rows import execute, select
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,6 @@ def set_position(store: Store, new: Position) -> None:
         save(db, new)
 
 
-def save(db: DuckDBPyConnection, new: Position) -> None:
-    db.execute("DELETE FROM offsets")
-    db.execute("INSERT INTO offsets VALUES ($topic, $next_offset, $partition_count, $topic_id)", asdict(new))
+def save(db: Transaction, new: Position) -> None:
+    execute(db, "DELETE FROM offsets")
+    execute(db, "INSERT INTO offsets VALUES ($topic, $next_offset, $partition_count, $topic_id)", asdict(new))

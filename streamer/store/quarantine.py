@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from duckdb import DuckDBPyConnection
-
 from streamer.messages.records import BadMessage
+from streamer.store import Transaction
 from streamer.store.database import Store
-from streamer.store.rows import insert, scalar, select
+from streamer.store.rows import execute, insert, scalar, select
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,7 @@ class Quarantined:
 _WHOLE = "SELECT " + ", ".join(f'"{name}"' for name in Quarantined.__annotations__) + " FROM quarantine"
 
 
-def add(
-    db: DuckDBPyConnection, topic: str, partition: int, refused: Sequence[tuple[Delivery, BadMessage]]
-) -> None:
+def add(db: Transaction, topic: str, partition: int, refused: Sequence[tuple[Delivery, BadMessage]]) -> None:
     if not refused:
         return
     # Not the offset, which starts again when a topic is recreated.
@@ -82,7 +79,7 @@ def resolve(store: Store, ids: Iterable[str]) -> None:
 def restate(store: Store, entry_id: str, error: BadMessage) -> None:
     with store.writing() as db:
         query = "UPDATE quarantine SET reason = ?, detail = ? WHERE id = ?"
-        db.execute(query, [error.reason, _storable(error), entry_id])
+        execute(db, query, [error.reason, _storable(error), entry_id])
 
 
 def unforwarded(store: Store, limit: int = 100) -> list[Quarantined]:
@@ -99,7 +96,7 @@ def mark_forwarded(store: Store, ids: Iterable[str]) -> None:
 def _stamp(store: Store, column: str, ids: Iterable[str]) -> None:
     with store.writing() as db:
         query = f"UPDATE quarantine SET {column} = ? WHERE id IN (SELECT unnest(?::VARCHAR[]))"
-        db.execute(query, [time.time(), list(ids)])
+        execute(db, query, [time.time(), list(ids)])
 
 
 def _storable(error: BadMessage) -> str:

@@ -8,14 +8,14 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from streamer.candidates.records import Candidate
 from streamer.messages.alert import Alert
 from streamer.science.detrend.model import Model
 from streamer.science.signal import Signal
+from streamer.store import Transaction
 from streamer.store.database import Store
-from streamer.store.rows import insert, lent, select
+from streamer.store.rows import execute, insert, lent, scalar, select
 from streamer.store.snapshot import Snapshot
 
 
@@ -42,16 +42,24 @@ def candidates(store: Store, field_id: str | None = None) -> list[Candidate]:
         return load_candidates(db, field_id)
 
 
-def load_candidates(db: DuckDBPyConnection, field_id: str | None) -> list[Candidate]:
-    query = "SELECT candidate FROM candidates WHERE field_id = coalesce(?, field_id) ORDER BY candidate_id"
-    return [Candidate.model_validate_json(row["candidate"]) for row in select(db, query, field_id)]
+def load_candidates(db: Transaction, field_id: str | None, star_id: str | None = None) -> list[Candidate]:
+    """Return the candidates of every field, one field or one star, in order of id."""
+    query = """SELECT candidate FROM candidates
+        WHERE field_id = coalesce(?, field_id) AND star_id = coalesce(?, star_id) ORDER BY candidate_id"""
+    return [Candidate.model_validate_json(row["candidate"]) for row in select(db, query, field_id, star_id)]
 
 
-def save_candidates(db: DuckDBPyConnection, changed: Sequence[Candidate]) -> None:
+def find_candidate(db: Transaction, candidate_id: str) -> Candidate | None:
+    """Return the candidate with this id, if the store holds it."""
+    stored = scalar(db, "SELECT candidate FROM candidates WHERE candidate_id = ?", candidate_id)
+    return None if stored is None else Candidate.model_validate_json(stored)
+
+
+def save_candidates(db: Transaction, changed: Sequence[Candidate]) -> None:
     if not changed:
         return
     query = "DELETE FROM candidates WHERE candidate_id IN (SELECT unnest(?::VARCHAR[]))"
-    db.execute(query, [[candidate.candidate_id for candidate in changed]])
+    execute(db, query, [[candidate.candidate_id for candidate in changed]])
     rows = [
         candidate.model_dump(include={"field_id", "candidate_id", "star_id", "status", "verdict"})
         | {"priority": candidate.announced.priority, "candidate": candidate.model_dump_json()}
@@ -61,15 +69,15 @@ def save_candidates(db: DuckDBPyConnection, changed: Sequence[Candidate]) -> Non
 
 
 def save_search(
-    db: DuckDBPyConnection, field_id: str, night: date, stars: pa.Table, signals: Sequence[Signal]
+    db: Transaction, field_id: str, night: date, stars: pa.Table, signals: Sequence[Signal]
 ) -> None:
     """Replace the results of the stars that were searched; the others keep theirs."""
     with lent(db, stars):
         for table in ("star_results", "signals"):
             query = f"DELETE FROM {table} WHERE field_id = ? AND star_id IN (SELECT star_id FROM incoming)"
-            db.execute(query, [field_id])
+            execute(db, query, [field_id])
         query = "INSERT INTO star_results BY NAME SELECT ? AS field_id, ? AS night, * FROM incoming"
-        db.execute(query, [field_id, night])
+        execute(db, query, [field_id, night])
     rows = []
     ranks: Counter[str] = Counter()
     for signal in signals:
@@ -84,7 +92,7 @@ def save_search(
     insert(db, "signals", rows)
 
 
-def save_quality(db: DuckDBPyConnection, snapshot: Snapshot, model: Model | None) -> None:
+def save_quality(db: Transaction, snapshot: Snapshot, model: Model | None) -> None:
     rows = []
     for night, status in snapshot.nights.items():
         figures: list[float | None] = [None] * 3
@@ -100,11 +108,11 @@ def save_quality(db: DuckDBPyConnection, snapshot: Snapshot, model: Model | None
             ]
         named = zip(("zero_point_mag", "zero_point_spread_mag", "extra_scatter_mag"), figures, strict=True)
         rows.append({"field_id": snapshot.field_id, "night": night, "status": status, **dict(named)})
-    db.execute("DELETE FROM night_quality WHERE field_id = ?", [snapshot.field_id])
+    execute(db, "DELETE FROM night_quality WHERE field_id = ?", [snapshot.field_id])
     insert(db, "night_quality", rows)
 
 
-def save_update(db: DuckDBPyConnection, update: Update) -> None:
+def save_update(db: Transaction, update: Update) -> None:
     row = vars(update) | {"alerts": len(update.alerts), "finished_at": time.time()}
     columns = {name: [value] for name, value in row.items()}
     columns["funnel"] = pa.array([list(update.funnel.items())], pa.map_(pa.string(), pa.int64()))

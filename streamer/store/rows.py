@@ -2,13 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from streamer.store import Transaction
+
 ROW_GROUP_ROWS = 122_880
 """DuckDB writes a whole row group straight to the file, and less than that to its log first."""
+
+
+def cursor(db: Transaction) -> DuckDBPyConnection:
+    """Return the DuckDB cursor that a transaction runs on."""
+    return cast(DuckDBPyConnection, db)
+
+
+def execute(db: Transaction, query: str, values: object = None) -> DuckDBPyConnection:
+    """Run a statement with a list or a dict of values, and return the cursor that holds its result."""
+    return cursor(db).execute(query, values)
 
 
 class _Loan:
@@ -22,37 +34,37 @@ class _Loan:
 
 
 @contextmanager
-def lent(db: DuckDBPyConnection, rows: pa.Table | _Loan) -> Iterator[None]:
+def lent(db: Transaction, rows: pa.Table | _Loan) -> Iterator[None]:
     """Let SQL read the rows as the table `incoming`."""
-    db.register("incoming", rows)
+    cursor(db).register("incoming", rows)
     yield  # after an error the cursor is closed, and the name goes with it
-    db.unregister("incoming")
+    cursor(db).unregister("incoming")
 
 
-def insert(db: DuckDBPyConnection, table: str, rows: pa.Table | Sequence[dict[str, Any]]) -> None:
+def insert(db: Transaction, table: str, rows: pa.Table | Sequence[dict[str, Any]]) -> None:
     """Columns are matched by name, and those left out are null."""
     if len(rows):
         loan = _Loan(rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows))
         with lent(db, loan):
-            db.execute(f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
+            execute(db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         del loan.rows
 
 
-def select(db: DuckDBPyConnection, query: str, *values: object) -> list[dict[str, Any]]:
-    db.execute(query, values)
-    names = [column[0] for column in db.description]
-    return [dict(zip(names, row, strict=True)) for row in db.fetchall()]
+def select(db: Transaction, query: str, *values: object) -> list[dict[str, Any]]:
+    result = execute(db, query, values)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
-def scalar(db: DuckDBPyConnection, query: str, *values: object) -> Any:
+def scalar(db: Transaction, query: str, *values: object) -> Any:
     """The first value of the first row; None without one."""
-    rows = db.execute(query, values).fetchall()
+    rows = execute(db, query, values).fetchall()
     return rows[0][0] if rows else None
 
 
-def field_key(db: DuckDBPyConnection, field_id: str) -> int:
+def field_key(db: Transaction, field_id: str) -> int:
     return int(scalar(db, "SELECT field_key FROM fields WHERE field_id = ?", field_id))
 
 
-def unused_field_key(db: DuckDBPyConnection) -> int:
+def unused_field_key(db: Transaction) -> int:
     return int(scalar(db, "SELECT coalesce(max(field_key), 0) + 1 FROM fields"))

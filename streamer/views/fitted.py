@@ -9,7 +9,6 @@ from streamer.science.host.sky import FrameClock, Sky
 from streamer.settings import Science
 from streamer.store import models, snapshot
 from streamer.store.database import Store
-from streamer.store.rows import scalar
 from streamer.views.chart import Chart
 from streamer.views.field_charts import coverage_chart
 
@@ -31,8 +30,7 @@ class FittedField:
 
 def fitted_field(store: Store, field_id: str) -> FittedField | None:
     """None until an update has had something to fit."""
-    with store.reading() as db:
-        sequence = scalar(db, "SELECT sequence FROM models WHERE field_id = ?", field_id)
+    sequence = models.latest_sequence(store, field_id)
     return None if sequence is None else _load(store, field_id, sequence)
 
 

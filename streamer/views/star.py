@@ -3,13 +3,10 @@
 from datetime import datetime
 from typing import Any
 
-from duckdb import DuckDBPyConnection
-
 from streamer.candidates.ephemeris import coming_transits
 from streamer.candidates.records import Candidate
-from streamer.catalog import CatalogStar
 from streamer.science.signal import Signal
-from streamer.store import rows
+from streamer.store import Transaction, catalog, reports, results
 from streamer.store.database import Store
 from streamer.views.listing import Selection, row_of, select
 from streamer.views.records import Dip, Finding, NextTransit, PastAlert, StarReport, StarSearch
@@ -30,35 +27,17 @@ STAGE_WORDS = {
 
 _NEXT_TRANSITS = 6
 _SAME_PERIOD = 0.005
-_THIS_STAR = "WHERE field_id = ? AND star_id = ?"
-_HISTORY = """
-SELECT
-    alert_id, night, alert_type, sent_at IS NOT NULL AS sent,
-    (payload ->> 'record_number')::INTEGER AS record_number,
-    payload ->> 'alert_reason' AS alert_reason,
-    payload ->> 'priority' AS priority,
-    (payload ->> 'period_days')::DOUBLE AS period_days,
-    (payload ->> 'depth_mag')::DOUBLE AS depth_mag
-FROM alerts WHERE candidate_id = ? ORDER BY number
-"""
 
 
 def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> StarReport | None:
     with store.reading() as db:
-
-        def of_star(columns: str, table: str, order: str = "star_id") -> list[dict[str, Any]]:
-            return rows.select(
-                db, f"SELECT {columns} FROM {table} {_THIS_STAR} ORDER BY {order}", field_id, star_id
-            )
-
-        catalog = of_star("* EXCLUDE (field_id, sequence)", "catalog", "sequence DESC")
-        if not of_star("star", "stars"):
+        if not reports.has_star(db, field_id, star_id):
             return None
-        search = next(map(_search, of_star("*", "star_results")), None)
-        signals = [Signal.model_validate_json(row["signal"]) for row in of_star("signal", "signals", "rank")]
-        stored = [
-            Candidate.model_validate_json(row["candidate"]) for row in of_star("candidate", "candidates")
-        ]
+        catalogued = catalog.latest_row(db, field_id, star_id)
+        result = reports.star_result(db, field_id, star_id)
+        search = _search(result) if result else None
+        signals = reports.star_signals(db, field_id, star_id)
+        stored = results.load_candidates(db, field_id, star_id)
         findings = _candidate_findings(db, stored, now)
     findings += [
         Finding(signal=signal, candidate=None, alerts=[], next_transits=[])
@@ -69,7 +48,7 @@ def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> Sta
         field_id=field_id,
         star_id=star_id,
         explanation=_explanation(search, findings),
-        catalog=CatalogStar(**catalog[0]) if catalog else None,
+        catalog=catalogued,
         search=search,
         findings=findings,
     )
@@ -118,13 +97,13 @@ def _with_reason(statement: str, reason: str) -> str:
     return f"{statement}. {reason[:1].upper()}{reason[1:].rstrip('.')}." if reason else f"{statement}."
 
 
-def _candidate_findings(db: DuckDBPyConnection, candidates: list[Candidate], now: datetime) -> list[Finding]:
+def _candidate_findings(db: Transaction, candidates: list[Candidate], now: datetime) -> list[Finding]:
     signals = {candidate.candidate_id: candidate.signal for candidate in candidates}
     return [
         Finding(
             signal=signals[row.candidate_id],
             candidate=row,
-            alerts=[PastAlert(**alert) for alert in rows.select(db, _HISTORY, row.candidate_id)],
+            alerts=[PastAlert(**alert) for alert in reports.alert_history(db, row.candidate_id)],
             next_transits=_next_transits(signals[row.candidate_id], now) if row.status == "standing" else [],
         )
         for row in select(map(row_of, candidates), Selection(status="all"))

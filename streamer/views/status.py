@@ -2,16 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
 
-from duckdb import DuckDBPyConnection
-
+from streamer.store import Transaction, gauges, reports
 from streamer.store.database import Store
-from streamer.store.rows import select
-from streamer.store.summary import typical_chi2
+from streamer.store.reports import Row
 from streamer.views.records import FieldStatus, NightReport, Status
-
-Row = dict[str, Any]
 
 # A night is remarked on when it is this many times worse than the field's median, and above the floor.
 _UNUSUAL = 3.0
@@ -19,59 +14,6 @@ _SCATTER_FLOOR_MAG = 0.005
 _SPREAD_FLOOR_MAG = 0.05
 # Errors of about three times the scatter. ops/prometheus/rules.yml has the same limit.
 _LEAST_CHI2 = 0.1
-
-_FIELDS = """
-SELECT
-    field_id,
-    coalesce(stars, 0) AS stars,
-    coalesce(frames, 0) AS frames,
-    coalesce(nights, 0) AS nights,
-    finished_at,
-    coalesce(waiting, 0) AS waiting_updates,
-    coalesce(standing, 0) AS standing_candidates,
-    error
-FROM fields
-LEFT JOIN (
-    SELECT field_id, sum(frames) AS frames, count(*) AS nights FROM nights GROUP BY ALL
-) USING (field_id)
-LEFT JOIN (SELECT field_id, count(*) AS stars FROM stars GROUP BY ALL) USING (field_id)
-LEFT JOIN (SELECT field_id, max(finished_at) AS finished_at FROM updates GROUP BY ALL) USING (field_id)
-LEFT JOIN (
-    SELECT field_id, count(*) AS standing FROM candidates WHERE status = 'standing' GROUP BY ALL
-) USING (field_id)
-LEFT JOIN (
-    SELECT
-        field_id,
-        count(*) FILTER (state = 'waiting') AS waiting,
-        arg_max_null(CASE WHEN state <> 'done' THEN error END, sequence)
-            FILTER (state = 'done' OR error IS NOT NULL) AS error
-    FROM closings GROUP BY ALL
-) USING (field_id)
-WHERE field_id = coalesce(?, field_id)
-"""
-
-_NIGHTS = """
-SELECT
-    *,
-    measurements / nullif(frames, 0) AS stars_a_frame,
-    median(stars_a_frame) OVER field AS usual_stars_a_frame,
-    median(extra_scatter_mag) OVER field AS usual_scatter_mag,
-    median(zero_point_spread_mag) OVER field AS usual_spread_mag
-FROM nights LEFT JOIN night_quality USING (field_id, night)
-WHERE field_id = coalesce(?, field_id)
-WINDOW field AS (PARTITION BY field_id)
-"""
-
-# A mistyped date must not pass for the last night for ever after.
-_LAST_NIGHTS = f"""{_NIGHTS}
-QUALIFY row_number() OVER (field ORDER BY status IS DISTINCT FROM 'stray' DESC, night DESC) = 1
-"""
-
-_QUEUES = """
-SELECT
-    (SELECT count(*) FROM outbox WHERE destination = 'topic') AS unsent,
-    (SELECT count(*) FROM quarantine WHERE resolved_at IS NULL) AS quarantined
-"""
 
 
 def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status:
@@ -81,10 +23,10 @@ def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status
     for store in stores:
         with store.reading() as db:
             fields += field_statuses(db)
-            chi2 |= typical_chi2(db)
-            [queues] = select(db, _QUEUES)
-        unsent += queues["unsent"]
-        quarantined += queues["quarantined"]
+            chi2 |= reports.typical_chi2(db)
+            totals = gauges.totals(db)
+        unsent += int(totals["outbox_alerts"])
+        quarantined += int(totals["quarantine_messages"])
     fields.sort(key=lambda field: field.field_id)
     failures = [f"Field {field.field_id}: {field.error}" for field in fields if field.error]
     failures += [_overstated(name, value) for name, value in sorted(chi2.items()) if value < _LEAST_CHI2]
@@ -110,19 +52,19 @@ def combined(parts: Sequence[Status]) -> Status:
     )
 
 
-def field_statuses(db: DuckDBPyConnection, field_id: str | None = None) -> list[FieldStatus]:
+def field_statuses(db: Transaction, field_id: str | None = None) -> list[FieldStatus]:
     """Of every field, or of the one named."""
-    last = {night["field_id"]: _report(night) for night in select(db, _LAST_NIGHTS, field_id)}
+    last = {night["field_id"]: _report(night) for night in reports.last_nights(db, field_id)}
     found = []
-    for field in select(db, _FIELDS, field_id):
+    for field in reports.fields(db, field_id):
         finished_at = field.pop("finished_at")
         updated_at = None if finished_at is None else datetime.fromtimestamp(int(finished_at), UTC)
         found.append(FieldStatus(**field, last_night=last.get(field["field_id"]), updated_at=updated_at))
     return found
 
 
-def night_reports(db: DuckDBPyConnection, field_id: str) -> list[NightReport]:
-    return [_report(night) for night in select(db, f"{_NIGHTS} ORDER BY night", field_id)]
+def night_reports(db: Transaction, field_id: str) -> list[NightReport]:
+    return [_report(night) for night in reports.nights(db, field_id)]
 
 
 def _overstated(field_id: str, chi2: float) -> str:

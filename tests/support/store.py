@@ -18,8 +18,8 @@ from streamer.pipeline.replay import replay
 from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
 from streamer.store.folder import Folder
+from streamer.store.models import latest_view
 from streamer.store.positions import Position
-from streamer.store.view import latest_view
 from streamer.times import ORDINAL_JD
 
 FIELD = "field"

@@ -101,7 +101,7 @@ def _print_unprinted(store: "Store", field_id: str) -> None:
 
 
 def _remarks(store: "Store", field_id: str, tally: "Tally") -> list[str]:
-    from streamer.store.summary import stray_nights
+    from streamer.store.reports import stray_nights
 
     counts = {
         "were held already": tally.duplicates,

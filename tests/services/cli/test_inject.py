@@ -14,7 +14,7 @@ from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
 from streamer.store.batch import batch
 from streamer.store.folder import Folder
-from streamer.store.view import latest_view
+from streamer.store.models import latest_view
 from tests.support.daemon import Site
 
 SCIENCE = Science(search={"min_period_days": 1.1, "max_period_days": 1.9})

@@ -14,8 +14,7 @@ from streamer.services.web.host import Host
 from streamer.services.web.server import serving
 from streamer.services.web.settings import WebSettings
 from streamer.settings import Science
-from streamer.store.folder import Folder
-from streamer.store.move import move_field
+from streamer.store.folder import Folder, move_field
 from tests.support.daemon import Site
 from tests.support.viewed import (
     FIELD,

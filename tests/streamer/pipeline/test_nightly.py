@@ -11,7 +11,7 @@ from streamer.settings.dotted import with_changes
 from streamer.store import closings, outbox, snapshot
 from streamer.store.closings import Failure
 from streamer.store.folder import Folder
-from streamer.store.view import latest_view
+from streamer.store.models import latest_view
 from tests.support.store import FIELD, block, day, end, nights, season, season_messages
 
 STATE = ("alerts", "candidates", "star_results", "signals", "models", "model_values", "night_quality")

@@ -8,7 +8,7 @@ from streamer.errors import InputError
 from streamer.photometry import Night
 from streamer.pipeline.replay import replay
 from streamer.settings import Science
-from streamer.store import migrations, move
+from streamer.store import folder, migrations
 from streamer.store.database import Store, StoreBusy
 from streamer.store.folder import Folder
 from tests.support.store import FIELD, block, nights
@@ -91,7 +91,7 @@ def test_a_replayed_field_moves_to_the_partition_that_its_messages_come_on(strea
 def test_a_move_cut_short_is_finished_later(stream, monkeypatch, held_open):
     replayed(stream, FIELD)
     with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
-        broken.setattr(move, "_remove", lambda *_: 1 / 0)
+        broken.setattr(folder, "_remove", lambda *_: 1 / 0)
         stream.send(*nights(2))
     stream.restart()
     if held_open:

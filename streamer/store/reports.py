@@ -1,0 +1,247 @@
+"""The queries behind pages, reports and commands. They only read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from streamer.arrays import F64
+from streamer.candidates.records import Candidate
+from streamer.science.signal import Folded, Signal
+from streamer.store import Transaction
+from streamer.store.database import Store
+from streamer.store.rows import execute, scalar, select
+
+Row = dict[str, Any]
+
+# Fields and their nights
+
+_LAST_EVENINGS = """
+SELECT field_id, max(night) FILTER (frames > 0 AND status IS DISTINCT FROM 'stray') AS last_night
+FROM fields LEFT JOIN nights USING (field_id) LEFT JOIN night_quality USING (field_id, night)
+GROUP BY field_id ORDER BY field_id"""
+
+# With few points the fit takes up the scatter, and with few stars the median is chance.
+_CHI2_LEAST_POINTS = 30
+_CHI2_LEAST_STARS = 5
+_CHI2 = f"""
+SELECT field_id, median(reduced_chi2) FROM star_results
+WHERE field_id = coalesce(?, field_id) AND points >= {_CHI2_LEAST_POINTS}
+GROUP BY field_id HAVING count(reduced_chi2) >= {_CHI2_LEAST_STARS}"""
+
+
+_FIELDS = """
+SELECT
+    field_id,
+    coalesce(stars, 0) AS stars,
+    coalesce(frames, 0) AS frames,
+    coalesce(nights, 0) AS nights,
+    finished_at,
+    coalesce(waiting, 0) AS waiting_updates,
+    coalesce(standing, 0) AS standing_candidates,
+    error
+FROM fields
+LEFT JOIN (
+    SELECT field_id, sum(frames) AS frames, count(*) AS nights FROM nights GROUP BY ALL
+) USING (field_id)
+LEFT JOIN (SELECT field_id, count(*) AS stars FROM stars GROUP BY ALL) USING (field_id)
+LEFT JOIN (SELECT field_id, max(finished_at) AS finished_at FROM updates GROUP BY ALL) USING (field_id)
+LEFT JOIN (
+    SELECT field_id, count(*) AS standing FROM candidates WHERE status = 'standing' GROUP BY ALL
+) USING (field_id)
+LEFT JOIN (
+    SELECT
+        field_id,
+        count(*) FILTER (state = 'waiting') AS waiting,
+        arg_max_null(CASE WHEN state <> 'done' THEN error END, sequence)
+            FILTER (state = 'done' OR error IS NOT NULL) AS error
+    FROM closings GROUP BY ALL
+) USING (field_id)
+WHERE field_id = coalesce(?, field_id)
+"""
+
+_NIGHTS = """
+SELECT
+    *,
+    measurements / nullif(frames, 0) AS stars_a_frame,
+    median(stars_a_frame) OVER field AS usual_stars_a_frame,
+    median(extra_scatter_mag) OVER field AS usual_scatter_mag,
+    median(zero_point_spread_mag) OVER field AS usual_spread_mag
+FROM nights LEFT JOIN night_quality USING (field_id, night)
+WHERE field_id = coalesce(?, field_id)
+WINDOW field AS (PARTITION BY field_id)
+"""
+
+# A mistyped date must not pass for the last night for ever after.
+_LAST_NIGHTS = f"""{_NIGHTS}
+QUALIFY row_number() OVER (field ORDER BY status IS DISTINCT FROM 'stray' DESC, night DESC) = 1
+"""
+
+
+@dataclass(frozen=True)
+class Summary:
+    field_id: str
+    last_night: date | None
+    """The latest evening with data, leaving out what looks like a mistyped date."""
+
+
+def summaries(store: Store) -> list[Summary]:
+    with store.reading() as db:
+        return [Summary(**row) for row in select(db, _LAST_EVENINGS)]
+
+
+def stray_nights(store: Store, field_id: str) -> list[date]:
+    query = "SELECT night FROM night_quality WHERE field_id = ? AND status = 'stray' ORDER BY night"
+    with store.reading() as db:
+        return [row["night"] for row in select(db, query, field_id)]
+
+
+def typical_chi2(db: Transaction, field_id: str | None = None) -> dict[str, float]:
+    """By field, the median star's χ²/N: about 1 when the errors are right. Absent until it is known."""
+    return dict(execute(db, _CHI2, [field_id]).fetchall())
+
+
+def fields(db: Transaction, field_id: str | None) -> list[Row]:
+    """Return the counts and latest error of every field, or of the one named."""
+    return select(db, _FIELDS, field_id)
+
+
+def nights(db: Transaction, field_id: str) -> list[Row]:
+    """Return a field's nights in order, each with the field's usual figures beside its own."""
+    return select(db, f"{_NIGHTS} ORDER BY night", field_id)
+
+
+def last_nights(db: Transaction, field_id: str | None) -> list[Row]:
+    """Return the last row of `nights` for every field, or for the one named."""
+    return select(db, _LAST_NIGHTS, field_id)
+
+
+def nights_searched(store: Store) -> int:
+    """Return how many evenings have had an update."""
+    with store.reading() as db:
+        return int(scalar(db, "SELECT count(DISTINCT night) FROM closings WHERE state = 'done'"))
+
+
+# Stars
+
+_NEAR_MISSES = """
+SELECT signal FROM signals
+WHERE field_id = $1 AND rank = 1 AND NOT passed
+    AND star_id NOT IN (SELECT star_id FROM candidates WHERE field_id = $1 AND status = 'standing')
+ORDER BY (signal ->> 'signal_to_noise')::DOUBLE DESC, star_id
+LIMIT $2
+"""
+
+_STATISTICS = """
+SELECT
+    mean_mag, rms_before_mag, boxcar_rms_before_mag, red_index_before, rms_mag, boxcar_rms_mag, red_index,
+    signal_to_red_noise, anti_transit_ratio,
+    stage IN ('vetting', 'passed') AS vetted,
+    star_id IN (SELECT star_id FROM candidates WHERE field_id = $1 AND status = 'standing') AS standing
+FROM star_results WHERE field_id = $1
+"""
+
+_MATCHES = """
+SELECT field_id, star_id, NULL::VARCHAR AS candidate_id, star_id = $2 AS exact FROM stars
+WHERE field_id = coalesce($1, field_id) AND contains(lower(star_id), lower($3))
+UNION ALL
+SELECT field_id, star_id, candidate_id, true FROM candidates
+WHERE field_id = coalesce($1, field_id) AND candidate_id = $3
+ORDER BY exact DESC, star_id, field_id LIMIT $4
+"""
+
+
+def funnel(db: Transaction, field_id: str) -> dict[str, int]:
+    """Return how many stars stopped at each stage of their latest search."""
+    query = "SELECT stage, count(*) FROM star_results WHERE field_id = ? GROUP BY stage"
+    return dict(execute(db, query, [field_id]).fetchall())
+
+
+def near_misses(db: Transaction, field_id: str, most: int) -> list[Signal]:
+    """Return the strongest rejected signals on stars without a standing candidate."""
+    return [Signal.model_validate_json(row["signal"]) for row in select(db, _NEAR_MISSES, field_id, most)]
+
+
+def star_statistics(store: Store, field_id: str) -> dict[str, F64]:
+    """Return columns with one value a star; NaN where it is not known."""
+    with store.reading() as db:
+        columns = execute(db, _STATISTICS, [field_id]).fetchnumpy()
+    return {name: np.ma.filled(np.ma.asarray(values, float), np.nan) for name, values in columns.items()}
+
+
+def matching_stars(store: Store, text: str, field_id: str | None, most: int) -> list[Row]:
+    """Return the stars whose id holds the text and the candidates that it names, exact matches first."""
+    with store.reading() as db:
+        return select(db, _MATCHES, field_id, text, text.strip(), most)
+
+
+def has_star(db: Transaction, field_id: str, star_id: str) -> bool:
+    """Return whether any block of the field has named the star."""
+    return bool(scalar(db, "SELECT 1 FROM stars WHERE field_id = ? AND star_id = ?", field_id, star_id))
+
+
+def star_result(db: Transaction, field_id: str, star_id: str) -> Row | None:
+    """Return a star's latest coarse search, if it has had one."""
+    rows = select(db, "SELECT * FROM star_results WHERE field_id = ? AND star_id = ?", field_id, star_id)
+    return rows[0] if rows else None
+
+
+def star_signals(db: Transaction, field_id: str, star_id: str) -> list[Signal]:
+    """Return the signals vetted in a star's latest search, best first."""
+    query = "SELECT signal FROM signals WHERE field_id = ? AND star_id = ? ORDER BY rank"
+    return [Signal.model_validate_json(row["signal"]) for row in select(db, query, field_id, star_id)]
+
+
+# Candidates
+
+_HISTORY = """
+SELECT
+    alert_id, night, alert_type, sent_at IS NOT NULL AS sent,
+    (payload ->> 'record_number')::INTEGER AS record_number,
+    payload ->> 'alert_reason' AS alert_reason,
+    payload ->> 'priority' AS priority,
+    (payload ->> 'period_days')::DOUBLE AS period_days,
+    (payload ->> 'depth_mag')::DOUBLE AS depth_mag
+FROM alerts WHERE candidate_id = ? ORDER BY number
+"""
+
+_RENAMED = {"alert_reason": "reason", "priority": "announced.priority"}
+
+_CANDIDATE_VALUES = """
+SELECT json_extract_string(candidate, ?::VARCHAR[]) FROM candidates
+WHERE field_id = coalesce(?, field_id) AND ? IN ('all', status)
+"""
+_FOLDED = """
+SELECT candidate_id, candidate ->> '$.signal.folded' FROM candidates
+WHERE candidate_id IN (SELECT unnest(?::VARCHAR[]))
+"""
+
+
+def candidate_values(store: Store, names: Sequence[str], field_id: str | None, status: str) -> list[Row]:
+    """Return some values of each candidate, as text, under the names that alerts give them.
+
+    The database picks them out, which spares parsing each large record. `status` may be `all`.
+    """
+    with store.reading() as db:
+        found = execute(db, _CANDIDATE_VALUES, [list(map(_path, names)), field_id, status]).fetchall()
+    return [dict(zip(names, values, strict=True)) for (values,) in found]
+
+
+def folded_curves(store: Store, candidate_ids: Sequence[str]) -> dict[str, Folded]:
+    """Return the folded curve of each of these candidates that the store holds."""
+    with store.reading() as db:
+        found = execute(db, _FOLDED, [candidate_ids]).fetchall()
+    return {candidate_id: Folded.model_validate_json(text) for candidate_id, text in found}
+
+
+def alert_history(db: Transaction, candidate_id: str) -> list[Row]:
+    """Return the main figures of each of a candidate's alerts, oldest first."""
+    return select(db, _HISTORY, candidate_id)
+
+
+def _path(name: str) -> str:
+    if name in _RENAMED or name in Candidate.model_fields:
+        return f"$.{_RENAMED.get(name, name)}"
+    return f"$.signal.{name}" if name in Signal.model_fields else f"$.signal.host.{name}"
