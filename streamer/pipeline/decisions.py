@@ -3,7 +3,6 @@
 An operator's change is searched at once, and covers the nights that still wait. So it can cure a failing one.
 """
 
-import json
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -71,7 +70,7 @@ def reprocess(
     """Fit and search the field again. It keeps `changes` to the settings until the next reprocess."""
     with_changes(science, changes)
     with store.field_lock(field_id):
-        closing = _queue(store, field_id, "reprocess", [], json.dumps(changes))
+        closing = _queue(store, field_id, "reprocess", [], changes)
         done = attempt(store, closing, science, threads, chunk_mb)
         if isinstance(done, Failure):
             closings.forget(store, closing)  # or the settings that failed would fail every later night too
@@ -81,7 +80,7 @@ def reprocess(
 
 
 def _queue(
-    store: Store, field_id: str, cause: Cause, dates: Sequence[date], settings: str | None = None
+    store: Store, field_id: str, cause: Cause, dates: Sequence[date], changes: dict[str, Any] | None = None
 ) -> Closing:
     """Put the decision in the field's sequence. Its alerts follow the field's latest, in place and tense."""
     with store.write_lock:
@@ -94,8 +93,7 @@ def _queue(
             for night in dates:
                 nights.check_held(ledger, night)
             added = [
-                rows.add_closing(ledger, night, cause, last.tense, settings)
-                for night in dates or [last.night]
+                rows.add_closing(ledger, night, cause, last.tense, changes) for night in dates or [last.night]
             ]
         with store.writing() as db:
             closings.skip_before(db, field_id, added[-1], since=added[0])  # one search serves them all

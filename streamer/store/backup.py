@@ -17,7 +17,7 @@ from streamer.record import Record
 from streamer.store import Transaction, disk
 from streamer.store.database import Store
 from streamer.store.folder import MANIFEST, Folder, file_name, partitions_in
-from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, insert
+from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, insert, table_names
 
 
 class Manifest(Record):
@@ -78,7 +78,8 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
                     f"{backup / name} has changed since the backup was taken; use another backup"
                 )
             try:
-                Store(draft / name).close()  # refuses one from a newer version, and upgrades an older one
+                # This refuses a newer format and upgrades an older one, of which the backup is the copy.
+                Store(draft / name, keep_copy=False).close()
             except InputError as error:
                 raise InputError(str(error).replace(str(draft.resolve()), str(backup))) from None
             disk.flush(draft / name)
@@ -92,10 +93,11 @@ def _copy(source: Transaction, path: Path) -> None:
     """Row by row into a new store, which leaves behind the space of deleted rows."""
     if path.exists():
         raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
-    query = "SELECT table_name FROM duckdb_tables() WHERE NOT temporary AND table_name <> 'migrations'"
     copy = Store(path)
     try:
-        for (table,) in execute(source, query).fetchall():
+        with copy.reading() as db:
+            tables = table_names(db)
+        for table in tables:
             for rows in cursor(source).sql(f"SELECT * FROM {table}").to_arrow_reader(4 * ROW_GROUP_ROWS):
                 with copy.writing() as db:
                     insert(db, table, pa.table(rows))

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from streamer import limits
 from streamer.messages.records import BadMessage
-from streamer.store import Transaction
+from streamer.store import Transaction, forms
 from streamer.store import ledger as ledgers
 from streamer.store.closings import Cause, Destination
 from streamer.store.database import Store
@@ -84,7 +84,7 @@ class Batch:
         ledger.nights[state.night] = self._nights[ledger.field_id, state.night] = state
 
     def add_closing(
-        self, ledger: Ledger, night: date, cause: Cause, tense: str, settings: str | None = None
+        self, ledger: Ledger, night: date, cause: Cause, tense: str, changes: dict[str, Any] | None = None
     ) -> int:
         sequence = self.next_sequence(ledger)
         ledger.catalog_is_new = False
@@ -94,7 +94,7 @@ class Batch:
             ledger,
             night=night,
             cause=cause,
-            settings=settings,
+            settings=None if changes is None else forms.dump_changes(changes),
             tense=tense,
             destination=self._destination,
             closed_at=ledger.changed_at,

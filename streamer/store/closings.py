@@ -1,13 +1,12 @@
 """The queue of updates. A field's closings are done in order; one that fails holds up only its own field."""
 
-import json
 import time
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
 from streamer.messages.records import Tense
-from streamer.store import Transaction
+from streamer.store import Transaction, forms
 from streamer.store.database import Store
 from streamer.store.rows import execute, scalar, select
 
@@ -162,4 +161,5 @@ def own_settings(db: Transaction, field_id: str, sequence: int) -> dict[str, Any
     """What the latest reprocess set for this field alone, by dotted name."""
     query = """SELECT settings FROM closings WHERE field_id = ? AND sequence <= ? AND cause = 'reprocess'
         ORDER BY sequence DESC LIMIT 1"""
-    return dict(json.loads(scalar(db, query, field_id, sequence) or "{}"))
+    stored = scalar(db, query, field_id, sequence)
+    return forms.load_changes(stored) if stored else {}

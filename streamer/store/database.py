@@ -3,15 +3,16 @@
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
 from streamer.errors import InputError, ServiceError, is_interrupt
-from streamer.store import Transaction, migrations
+from streamer.store import Transaction, migrations, upgrade
 from streamer.store.rows import cursor, scalar, select
 
 if TYPE_CHECKING:
@@ -44,9 +45,11 @@ class StoreBusy(ServiceError):
 
 
 class Store:
-    """An open file. `partition` is None for the one that `replay` fills."""
+    """An open file, in the current format whichever it had. `partition` is None for the one of `replay`."""
 
-    def __init__(self, path: Path, partition: int | None = None, read_only: bool = False) -> None:
+    def __init__(
+        self, path: Path, partition: int | None = None, read_only: bool = False, keep_copy: bool = True
+    ) -> None:
         self.path = path.resolve()
         self.partition = partition
         self.read_only = read_only
@@ -57,10 +60,11 @@ class Store:
         self._closed = False
         self._cursors = 0
         self._cursors_lock = threading.Lock()
+        self._scratch = ExitStack()
         with _held_lock:
             if self.path in _held:
                 raise StoreBusy(self.path)
-            self._db = _connect(self.path, read_only)
+            self._db = self._open(keep_copy)
             if not read_only:
                 _held.add(self.path)
 
@@ -143,8 +147,34 @@ class Store:
             self._closed = True
             self.ledgers.clear()
             self._db.close()
+            self._scratch.close()
         if not self.read_only:
             _held.discard(self.path)
+
+    def _open(self, keep_copy: bool) -> DuckDBPyConnection:
+        """Connect to the file, upgrading it or, if it may not change, a scratch copy."""
+        db = _connect(self.path, self.read_only)
+        try:
+            version = migrations.format_of(db, self.path)
+        except BaseException:
+            db.close()
+            raise
+        if version == len(migrations.scripts()):
+            return db
+        if not self.read_only:
+            upgrade.in_place(db, self.path, version, keep_copy)
+            return _connect(self.path, read_only=False)
+        db.close()
+        try:
+            with ExitStack() as scratch:
+                folder = Path(scratch.enter_context(TemporaryDirectory(prefix="streamer-")))
+                db = upgrade.as_scratch(self.path, version, folder / "upgraded.duckdb", _CONFIG)
+                self._scratch = scratch.pop_all()
+        except (duckdb.Error, OSError) as error:
+            raise ServiceError(
+                f"cannot read {self.path}, of format {version}, through a copy in $TMPDIR: {error}"
+            ) from error
+        return db
 
 
 def _log_of(path: Path) -> Path:
@@ -155,7 +185,7 @@ def _connect(path: Path, read_only: bool) -> DuckDBPyConnection:
     try:
         if not read_only and not path.exists():
             _create(path)
-        db = duckdb.connect(path, read_only=read_only, config=_CONFIG)
+        return duckdb.connect(path, read_only=read_only, config=_CONFIG)
     except duckdb.Error as error:
         if isinstance(error, duckdb.ConnectionException) or "Could not set lock" in str(error):
             raise StoreBusy(path) from None
@@ -164,12 +194,6 @@ def _connect(path: Path, read_only: bool) -> DuckDBPyConnection:
         if any(sign in str(error) for sign in ("Could not read enough bytes", "Corrupt database")):
             raise InputError(f"{path} is damaged; restore a backup: {error}") from None
         raise ServiceError(f"cannot open {path}: {error}") from error
-    try:
-        migrations.bring_up_to_date(db, path, read_only)
-    except BaseException:
-        db.close()
-        raise
-    return db
 
 
 def _create(path: Path) -> None:

@@ -1,13 +1,26 @@
-"""Brings a file up to this program's version of the schema, and refuses one that is ahead of it."""
+"""The steps from each format of the store to the next: a numbered SQL script, and then any Python.
 
+A released step never changes. So it works on plain JSON, and uses none of the records, which do change.
+"""
+
+import json
 import time
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from streamer import __version__
 from streamer.errors import InputError
+from streamer.store import Transaction
+from streamer.store.rows import cursor, execute, insert, scalar
+
+Json = dict[str, Any]
+
+_BATCH_ROWS = 500  # about 6 MB of candidates
 
 # Every version of the program must be able to read this table, so no migration may change it.
 _HISTORY = """
@@ -16,24 +29,44 @@ CREATE TABLE IF NOT EXISTS migrations (
 )"""
 
 
+def _to_format_2(db: Transaction) -> None:
+    """Give every stored signal, candidate and set of settings its `version`."""
+
+    def versioned(record: Json) -> Json:
+        return {"version": 2, **record}
+
+    _rewrite(db, "signals", "signal", versioned)
+    _rewrite(db, "candidates", "candidate", versioned)
+    _rewrite(db, "models", "settings", versioned)
+    _rewrite(db, "closings", "settings", versioned)
+
+
+PYTHON_STEPS: dict[int, Callable[[Transaction], None]] = {2: _to_format_2}
+"""By the format that they lead to. Each runs after that format's script, in the same transaction."""
+
+
 def scripts() -> list[str]:
-    """The SQL of each migration, version 1 first."""
+    """Return the SQL of each migration, format 1 first."""
     files = (resources.files("streamer.schemas") / "migrations").iterdir()
     return [f.read_text("utf-8") for f in sorted(files, key=lambda f: f.name) if f.name.endswith(".sql")]
 
 
 def apply(db: DuckDBPyConnection, after: int = 0, until: int | None = None) -> None:
+    """Run the migrations between two formats, each all or nothing."""
     for version, script in enumerate(scripts()[after:until], after + 1):
         db.begin()
         db.execute(_HISTORY)
         db.execute(script)
+        if step := PYTHON_STEPS.get(version):
+            step(Transaction(db))
         db.execute("INSERT INTO migrations VALUES (?, ?, ?)", [version, __version__, time.time()])
         db.commit()
         # A write-ahead log that holds changes to the schema is not always replayed.
         db.execute("CHECKPOINT")
 
 
-def bring_up_to_date(db: DuckDBPyConnection, path: Path, read_only: bool) -> None:
+def format_of(db: DuckDBPyConnection, path: Path) -> int:
+    """Return a file's format, and refuse one that is not a store or is ahead of this program."""
     if not db.execute("SELECT 1 FROM duckdb_tables() WHERE table_name = 'migrations'").fetchall():
         raise InputError(f"{path} is not a transit-streamer store; move it out of the data folder")
     latest = "SELECT version, software_version FROM migrations ORDER BY version DESC LIMIT 1"
@@ -44,6 +77,23 @@ def bring_up_to_date(db: DuckDBPyConnection, path: Path, read_only: bool) -> Non
             f"{path} is a version {version} store, written by transit-streamer {writer}, and this is "
             f"{__version__}, which knows up to version {known}; upgrade, or restore an older backup"
         )
-    if version < known and read_only:
-        raise InputError(f"{path} is a version {version} store; start `streamer run` once to upgrade it")
-    apply(db, after=version)
+    return int(version)
+
+
+def _rewrite(db: Transaction, table: str, column: str, convert: Callable[[Json], Json]) -> None:
+    """Pass each JSON value of a column through `convert`, a batch at a time.
+
+    Rows are added anew and the old ones deleted: DuckDB spills that to disk, but holds an UPDATE in memory.
+    """
+    end = scalar(db, f"SELECT coalesce(max(rowid) + 1, 0) FROM {table}")
+    query = f"SELECT * FROM {table} WHERE rowid >= ? AND rowid < ? AND {column} IS NOT NULL"
+    for start in range(0, end, _BATCH_ROWS):
+        bounds = [start, min(start + _BATCH_ROWS, end)]
+        rows = cursor(db).sql(query, params=bounds).to_arrow_table()
+        try:
+            records = [convert(json.loads(text)) for text in rows[column].to_pylist()]
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(f"a row of {table}.{column} is damaged ({error}); restore a backup") from None
+        texts = [json.dumps(record, ensure_ascii=False, separators=(",", ":")) for record in records]
+        insert(db, table, rows.drop_columns(column).append_column(column, pa.array(texts, pa.string())))
+    execute(db, f"DELETE FROM {table} WHERE rowid < ? AND {column} IS NOT NULL", [end])

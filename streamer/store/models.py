@@ -13,7 +13,7 @@ from streamer.photometry import FieldData
 from streamer.science.detrend.model import Model
 from streamer.science.findings import Context
 from streamer.settings import Science
-from streamer.store import Transaction, results, snapshot
+from streamer.store import Transaction, forms, results, snapshot
 from streamer.store.database import Store
 from streamer.store.rows import execute, field_key, insert, scalar, select
 
@@ -33,7 +33,7 @@ class Fitted:
 def load(db: Transaction, field_id: str) -> Fitted | None:
     for row in select(db, "SELECT * FROM models WHERE field_id = ?", field_id):
         model = _load_model(db, field_id, json.loads(row["layout"])) if row["layout"] else None
-        science, frames = Science.model_validate_json(row["settings"]), np.array(row["frames"], np.int64)
+        science, frames = forms.load_science(row["settings"]), np.array(row["frames"], np.int64)
         return Fitted(row["sequence"], row["night"], row["last_bjd_tdb"], science, frames, model)
     return None
 
@@ -48,7 +48,7 @@ def save(db: Transaction, field_id: str, fitted: Fitted) -> None:
         "sequence": fitted.sequence,
         "night": fitted.night,
         "last_bjd_tdb": fitted.last_bjd_tdb,
-        "settings": fitted.science.model_dump_json(),
+        "settings": forms.dump_science(fitted.science),
         "frames": fitted.frames.tolist(),
         "layout": json.dumps({name: array.shape for name, array in arrays.items()}) if arrays else None,
     }

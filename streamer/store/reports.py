@@ -10,7 +10,7 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.candidates.records import Candidate
 from streamer.science.signal import Folded, Signal
-from streamer.store import Transaction
+from streamer.store import Transaction, forms
 from streamer.store.database import Store
 from streamer.store.rows import execute, scalar, select
 
@@ -161,7 +161,7 @@ def funnel(db: Transaction, field_id: str) -> dict[str, int]:
 
 def near_misses(db: Transaction, field_id: str, most: int) -> list[Signal]:
     """Return the strongest rejected signals on stars without a standing candidate."""
-    return [Signal.model_validate_json(row["signal"]) for row in select(db, _NEAR_MISSES, field_id, most)]
+    return [forms.load_signal(row["signal"]) for row in select(db, _NEAR_MISSES, field_id, most)]
 
 
 def star_statistics(store: Store, field_id: str) -> dict[str, F64]:
@@ -191,7 +191,7 @@ def star_result(db: Transaction, field_id: str, star_id: str) -> Row | None:
 def star_signals(db: Transaction, field_id: str, star_id: str) -> list[Signal]:
     """Return the signals vetted in a star's latest search, best first."""
     query = "SELECT signal FROM signals WHERE field_id = ? AND star_id = ? ORDER BY rank"
-    return [Signal.model_validate_json(row["signal"]) for row in select(db, query, field_id, star_id)]
+    return [forms.load_signal(row["signal"]) for row in select(db, query, field_id, star_id)]
 
 
 # Candidates

@@ -13,7 +13,7 @@ from streamer.candidates.records import Candidate
 from streamer.messages.alert import Alert
 from streamer.science.detrend.model import Model
 from streamer.science.signal import Signal
-from streamer.store import Transaction
+from streamer.store import Transaction, forms
 from streamer.store.database import Store
 from streamer.store.rows import execute, insert, lent, scalar, select
 from streamer.store.snapshot import Snapshot
@@ -46,13 +46,13 @@ def load_candidates(db: Transaction, field_id: str | None, star_id: str | None =
     """Return the candidates of every field, one field or one star, in order of id."""
     query = """SELECT candidate FROM candidates
         WHERE field_id = coalesce(?, field_id) AND star_id = coalesce(?, star_id) ORDER BY candidate_id"""
-    return [Candidate.model_validate_json(row["candidate"]) for row in select(db, query, field_id, star_id)]
+    return [forms.load_candidate(row["candidate"]) for row in select(db, query, field_id, star_id)]
 
 
 def find_candidate(db: Transaction, candidate_id: str) -> Candidate | None:
     """Return the candidate with this id, if the store holds it."""
     stored = scalar(db, "SELECT candidate FROM candidates WHERE candidate_id = ?", candidate_id)
-    return None if stored is None else Candidate.model_validate_json(stored)
+    return None if stored is None else forms.load_candidate(stored)
 
 
 def save_candidates(db: Transaction, changed: Sequence[Candidate]) -> None:
@@ -62,7 +62,7 @@ def save_candidates(db: Transaction, changed: Sequence[Candidate]) -> None:
     execute(db, query, [[candidate.candidate_id for candidate in changed]])
     rows = [
         candidate.model_dump(include={"field_id", "candidate_id", "star_id", "status", "verdict"})
-        | {"priority": candidate.announced.priority, "candidate": candidate.model_dump_json()}
+        | {"priority": candidate.announced.priority, "candidate": forms.dump_candidate(candidate)}
         for candidate in changed
     ]
     insert(db, "candidates", rows)
@@ -88,7 +88,7 @@ def save_search(
             "star_id": signal.star_id,
             "rank": ranks[signal.star_id],
         }
-        rows.append(place | {"passed": signal.passed, "signal": signal.model_dump_json()})
+        rows.append(place | {"passed": signal.passed, "signal": forms.dump_signal(signal)})
     insert(db, "signals", rows)
 
 

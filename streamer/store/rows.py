@@ -68,3 +68,10 @@ def field_key(db: Transaction, field_id: str) -> int:
 
 def unused_field_key(db: Transaction) -> int:
     return int(scalar(db, "SELECT coalesce(max(field_key), 0) + 1 FROM fields"))
+
+
+def table_names(db: Transaction) -> list[str]:
+    """Return the tables that hold the store's contents: all but its history of migrations."""
+    query = """SELECT table_name FROM duckdb_tables()
+        WHERE database_name = current_database() AND table_name <> 'migrations'"""
+    return [row["table_name"] for row in select(db, query)]

@@ -1,6 +1,6 @@
 """The contents of a store of each released version, which every later version must open and carry on.
 
-python -m tests.support.old_stores    # keeps the current version's; never run it again after a release
+python -m tests.support.old_stores    # at a release, to keep its version's; never again after it
 """
 
 import tempfile
@@ -13,10 +13,11 @@ from streamer.pipeline import decisions
 from streamer.pipeline.replay import replay
 from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
-from streamer.store import migrations, results
+from streamer.store import migrations, outbox, results
 from tests.support.store import FIELD, Stream
 
 KEPT = Path(__file__).parents[1] / "streamer" / "store" / "versions"
+JUDGED = "judged"
 
 
 def rebuild(version, path):
@@ -38,8 +39,25 @@ def _fill(stream):
     decisions.withdraw(stream.store, FIELD, [nights[0].night], Science())
     candidate = results.candidates(stream.store)[0]
     decisions.record_verdict(stream.store, candidate.candidate_id, "following_up", "on the list")
+    _fill_judged(stream)
     nights[1].photometry.mag[0, :3] += 0.001
     stream.send(*list(night_messages(FIELD, nights[1]))[:-1], *night_messages(FIELD, last))
+
+
+def _fill_judged(stream):
+    """A second field, with a profile of its own and both final verdicts."""
+    season = simulate(Scenario.easy(stars=16, nights=18, planets=4, binaries=0, cadence_minutes=12))
+    *nights, last = season.nights
+    list(replay(stream.store, JUDGED, nights, season.catalog, Science(), search="last", destination="topic"))
+    changes = {"vetting.profile": "paper", "vetting.aperture_arcsec": 20.0, "vetting.blend.warn": None}
+    decisions.reprocess(stream.store, JUDGED, changes, Science())
+    first, second, *_ = (
+        each for each in results.candidates(stream.store, JUDGED) if each.status == "standing"
+    )
+    decisions.record_verdict(stream.store, first.candidate_id, "false_positive", 'a blend 9″ off, "B"')
+    decisions.record_verdict(stream.store, second.candidate_id, "confirmed", "")
+    outbox.mark_sent(stream.store, [each.alert_id for each in outbox.unsent(stream.store, field_id=JUDGED)])
+    stream.send(*night_messages(JUDGED, last))
 
 
 def main():

@@ -4,7 +4,7 @@ import sys
 import duckdb
 import pytest
 
-from streamer.errors import InputError
+from streamer.errors import InputError, ServiceError
 from streamer.photometry import Night
 from streamer.pipeline.replay import replay
 from streamer.settings import Science
@@ -46,11 +46,11 @@ def test_a_migration_is_applied_whole_or_not_at_all(stream, monkeypatch):
     stream.restart()
     released = migrations.scripts()
     monkeypatch.setattr(migrations, "scripts", lambda: [*released, "DELETE FROM measurements; FROM nowhere"])
-    with pytest.raises(Exception, match="nowhere"):
+    with pytest.raises(ServiceError, match=r"lost nothing.*nowhere"):
         stream.folder.open(0)
     monkeypatch.setattr(migrations, "scripts", lambda: [*released, "CREATE TABLE added AS FROM measurements"])
-    with pytest.raises(InputError, match="to upgrade it"):
-        Folder(stream.folder.path, read_only=True).open(0)
+    with Folder(stream.folder.path, read_only=True) as reader, reader.open(0).reading() as db:
+        assert db.execute("SELECT count(*) FROM added").fetchall() == [(20,)]
     assert stream.sql("SELECT count(*) FROM added") == [(20,)]
 
 
