@@ -23,6 +23,7 @@ from streamer.candidates.records import Candidate
 from streamer.science.signal import Signal
 from streamer.services.broker import embedded_broker
 from streamer.store.folder import Folder
+from streamer.store.forms import load_signal
 from streamer.store.results import candidates
 from streamer.store.rows import select
 
@@ -112,7 +113,7 @@ def read_store(data_dir: Path) -> Stored:
         with store.reading() as db:
             stars = {row["star_id"]: row for row in select(db, "SELECT * FROM star_results")}
             rows = select(db, "SELECT signal FROM signals ORDER BY star_id, rank")
-        return Stored(stars, [Signal.model_validate_json(row["signal"]) for row in rows], candidates(store))
+        return Stored(stars, [load_signal(row["signal"]) for row in rows], candidates(store))
 
 
 def superwasp(data: Path, work: Path) -> None:
