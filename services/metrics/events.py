@@ -32,7 +32,7 @@ class Metrics:
         self._lag: dict[int, int] = {}
 
         def counter(name: str, text: str, **labels: Iterable[str]) -> Counter:
-            """Every series starts at 0, or `increase` would miss its first event."""
+            """Make a counter. Every series starts at 0, or `increase` would miss its first event."""
             made = Counter(f"streamer_{name}", text, list(labels), registry=registry)
             for values in labels.values():
                 for value in values:
@@ -111,7 +111,7 @@ class Metrics:
         self._heartbeat.set_to_current_time()
 
     def exposition(self) -> bytes:
-        """The body of `/metrics`. It reads the stores, so keep it off an event loop."""
+        """Return the body of `/metrics`. It reads the stores, so keep it off an event loop."""
         return generate_latest(self)
 
     def collect(self) -> Iterator[Metric]:

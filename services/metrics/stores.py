@@ -81,7 +81,7 @@ class StoreCollector:
 
 
 def _most_recent_fields(stores: Sequence[Store]) -> dict[str, Store]:
-    """With the store of each. A field that is moving between two stores must still be reported once."""
+    """Return the fields that changed last, each with one store, even while it moves between two."""
     found = []
     for store in stores:
         with suppress(*FAULTS), store.reading() as db:
@@ -99,6 +99,6 @@ def _totals(store: Store, db: Transaction) -> dict[str, float]:
 
 
 def _latency(db: Transaction) -> tuple[list[tuple[str, float]], float]:
-    """Cumulative buckets, and the sum."""
+    """Return the cumulative buckets of the time from closing to alert, and its sum."""
     counts, total = gauges.alert_latency(db, _LATENCY_SECONDS)
     return list(zip(map(floatToGoString, _LATENCY_SECONDS), counts, strict=True)), total

@@ -94,7 +94,7 @@ def quarantined(host: Host) -> list[SetAside]:
 
 @operation()
 def quarantined_content(host: Host, entry_id: str) -> str | None:
-    """In base 64."""
+    """Return a quarantined message in base 64."""
     from streamer.store import quarantine
 
     found = filter(None, (quarantine.get(store, entry_id) for store in host.stores()))
@@ -103,7 +103,7 @@ def quarantined_content(host: Host, entry_id: str) -> str | None:
 
 @operation(writes=True)
 def retry(host: Host, ids: list[str], repaired_base64: str | None) -> dict[str, str | None]:
-    """By id, what is still wrong with each."""
+    """Try quarantined messages again, and return what is still wrong with each, by id."""
     from streamer.pipeline.intake import retry
 
     repaired = None if repaired_base64 is None else b64decode(repaired_base64)
@@ -124,7 +124,7 @@ def dismiss(host: Host, ids: list[str]) -> None:
 
 
 def _held(store: "Store", ids: list[str]) -> list[str]:
-    """In the order that they came."""
+    """Return those of the ids that the store holds, in the order that they came."""
     from streamer.store import quarantine
 
     wanted = set(ids)

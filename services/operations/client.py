@@ -17,7 +17,7 @@ def ask(
     *args: Arguments.args,
     **kwargs: Arguments.kwargs,
 ) -> list[Reply]:
-    """One reply from each daemon running on the data folder or, when there is none, from this process."""
+    """Return one reply from each daemon on the data folder or, without one, from this process."""
     daemons = running(settings.data_dir)
     if daemons:
         call = operation.encode_call(*args, **kwargs)
@@ -32,7 +32,7 @@ def ask_holder(
     *args: Arguments.args,
     **kwargs: Arguments.kwargs,
 ) -> Reply:
-    """For an operation on a field known to exist, which replies None where the field is not held."""
+    """Return the reply of the process that holds a field which is known to exist."""
     for reply in ask(settings, operation, *args, **kwargs):
         if reply is not None:
             return reply

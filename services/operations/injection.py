@@ -43,7 +43,10 @@ def invert(host: Host, subject: Subject, looks: int) -> FalseAlerts | None:
 
 
 def _unchanged(host: Host, subject: Subject) -> "Field | None":
-    """The field as it was described, with the settings to try. One report must not mix two states of it."""
+    """Return the field as it was described, with the settings to try.
+
+    One report must not mix two states of it.
+    """
     if (found := _latest(host, subject.field_id)) is None:
         return None
     now, field = found

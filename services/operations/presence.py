@@ -65,7 +65,7 @@ def announced(data_dir: Path, presence: Presence) -> Iterator[None]:
 
 
 def running(data_dir: Path) -> list[Presence]:
-    """The live processes that hold stores of this folder."""
+    """Return the live processes that hold stores of this folder."""
     found = []
     for path in sorted((data_dir / FOLDER).glob("*.json")):
         try:

@@ -16,7 +16,7 @@ from ..web.settings import WebSettings
 
 
 def split_address(address: str) -> tuple[str, int]:
-    """The host and port of `HOST:PORT` or `[IPV6]:PORT`."""
+    """Return the host and port of `HOST:PORT` or `[IPV6]:PORT`."""
     match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):([0-9]{1,5})", address.strip())
     if not match or int(match[3]) > 65535:
         # The text is not repeated: an address written as a URL can hold a password.
@@ -109,7 +109,10 @@ class Kafka(Record):
         return self
 
     def read_password(self) -> str | None:
-        """The file is read only on connecting, so commands that need no broker need no access to it."""
+        """Return the SASL password, if there is one.
+
+        The file is read only on connecting, so commands that need no broker need no access to it.
+        """
         if self.password_file is None:
             return None if self.password is None else self.password.get_secret_value()
         password = read_text(self.password_file).strip("\r\n")

@@ -54,7 +54,7 @@ def science_changes(settings: Settings, overrides: list[str] | None, **flags: ob
 
 
 def fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
-    """Every setting under its dotted name."""
+    """Yield every setting under its dotted name."""
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             yield from fields(field.annotation, f"{prefix}{name}.")
@@ -110,7 +110,7 @@ def _from_flags(overrides: list[str], flags: dict[str, object]) -> Iterator[Give
 
 
 def _parsed(value: object, field: FieldInfo) -> object:
-    """Variables and flags are text, so a list comes as JSON."""
+    """Parse a list that came as JSON text, as it does from a variable or a flag."""
     if isinstance(value, str) and get_origin(field.annotation) in (list, tuple, dict):
         try:
             return json.loads(value)

@@ -23,7 +23,7 @@ def with_transits(data: FieldData, planets: Mapping[int, Eclipse]) -> FieldData:
 
 
 def inverted(data: FieldData, mean_mag: F64) -> FieldData:
-    """Mirrored about each star's mean: the noise stays as it is, and every real eclipse is a brightening."""
+    """Mirror the field about each star's mean: the noise stays, and every eclipse is a brightening."""
 
     def read(stars: slice, frames: slice) -> tuple[F32, F32]:
         mag, mag_err = data.read(stars, frames)

@@ -17,9 +17,11 @@ from streamer.simulate.eclipse import RJUP_PER_RSUN, Eclipse, separation_rsun
 INJECTED_SHARE = 0.1
 """Of a field's stars at one time, so that the injections hardly steer the detrending."""
 
-_LARGEST_PLANET_RJUP = 1.8
-_LARGEST_IMPACT = 0.9
-_LEAST_SEPARATION = 2.0
+# The injected population is our own choice: planets that a survey should find.
+_LARGEST_PLANET_RJUP = 1.8  # an inflated hot Jupiter
+_LARGEST_IMPACT = 0.9  # grazing transits are left out
+_LEAST_SEPARATION = 2.0  # in stellar radii, about the Roche limit
+_MASS_RADIUS_EXPONENT = 0.8  # R ∝ M^0.8 on the lower main sequence
 _DEFAULT_INJECTIONS = 1000
 _DEFAULT_ROUNDS = 20
 _SPARE_DRAWS = 200
@@ -39,7 +41,7 @@ class Plan(Record):
         return self
 
     def rounds(self, stars: int) -> list[int]:
-        """How many transits each round injects into a field of so many stars."""
+        """Return how many transits each round injects into a field of so many stars."""
         each = max(1, int(INJECTED_SHARE * stars))
         total = self.injections or min(_DEFAULT_INJECTIONS, _DEFAULT_ROUNDS * each)
         return [min(each, total - done) for done in range(0, total, each)]
@@ -68,14 +70,18 @@ def targets(
         if host.radius_rsun and host.mass_msun:
             found.append(Target(star, host.radius_rsun, host.mass_msun, known=True))
         else:
-            found.append(Target(star, search.stellar_mass_msun**0.8, search.stellar_mass_msun, known=False))
+            mass_msun = search.stellar_mass_msun
+            found.append(Target(star, mass_msun**_MASS_RADIUS_EXPONENT, mass_msun, known=False))
     return found
 
 
 def draw(
     stars: Sequence[Target], count: int, middle_bjd: float, plan: Plan, search: SearchSettings, round: int
 ) -> dict[int, Eclipse]:
-    """By star. Periods and depths are even in their logarithms, as far as the field has hosts for them."""
+    """Draw one round's planets, by star.
+
+    Periods and depths are even in their logarithms, as far as the field has hosts for them.
+    """
     rng = np.random.default_rng([plan.seed, round])
     radius, mass = np.array([(host.radius_rsun, host.mass_msun) for host in stars]).reshape(-1, 2).T
     size_unknown = np.array([not host.known for host in stars], bool)
@@ -107,7 +113,10 @@ def draw(
 
 
 def _as_deep(planet: Eclipse, depth_mag: float) -> Eclipse:
-    """Depth goes nearly as the square of the radius, so a few corrections suffice."""
+    """Resize the planet to give this depth.
+
+    Depth goes nearly as the square of the radius, so a few corrections suffice.
+    """
     for _ in range(3):
         planet = replace(planet, radius_ratio=planet.radius_ratio * (depth_mag / planet.depth_mag) ** 0.5)
     return planet

@@ -9,12 +9,15 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.injection.records import Bin, Completeness, Injection, Share
 
+LEAST_TRANSITS = 3
+"""The fewest observed transits that the selection of Collier Cameron et al. (2006) accepts."""
+
 _BINS = 5
-_Z_95 = 1.959964
+_Z_95 = 1.959964  # the normal distribution's 97.5th percentile
 
 
 def share(count: int, total: int) -> Share:
-    """Wilson's interval, which unlike the normal one still holds at none and at all."""
+    """Return a share with Wilson's 95% interval, which still holds at none and at all."""
     if total == 0:
         return Share(count=0, total=0, share=None, low=0.0, high=1.0)
     middle = (count + _Z_95**2 / 2) / (total + _Z_95**2)
@@ -26,7 +29,10 @@ def share(count: int, total: int) -> Share:
 def completeness(
     injections: Sequence[Injection], periods_days: tuple[float, float], depths_mag: tuple[float, float]
 ) -> Completeness:
-    """Periods and depths are binned evenly in their logarithms, and stars by whole magnitudes."""
+    """Return the share of injections recovered, in all and in bins.
+
+    Periods and depths are binned evenly in their logarithms, and stars by whole magnitudes.
+    """
     whole = {math.floor(injection.mean_mag) for injection in injections}
     by_magnitude = _bins(injections, "mean_mag", np.arange(min(whole), max(whole) + 2.0))
     return Completeness(
@@ -56,5 +62,5 @@ def _recovered(injections: Sequence[Injection]) -> dict[str, Share]:
     def of(some: Sequence[Injection]) -> Share:
         return share(sum(injection.outcome == "recovered" for injection in some), len(some))
 
-    seen = [injection for injection in injections if injection.transits >= 3]
+    seen = [injection for injection in injections if injection.transits >= LEAST_TRANSITS]
     return {"recovered": of(injections), "recovered_with_three_transits": of(seen)}

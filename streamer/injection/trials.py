@@ -12,7 +12,7 @@ from streamer.candidates.records import Candidate
 from streamer.injection import altered
 from streamer.injection.plan import Plan, draw, targets
 from streamer.injection.records import FalseAlert, FalseAlerts, Injection
-from streamer.injection.shares import share
+from streamer.injection.shares import LEAST_TRANSITS, share
 from streamer.messages.alert import Alert
 from streamer.photometry import FieldData
 from streamer.science.detrend import incremental
@@ -22,6 +22,9 @@ from streamer.science.findings import Context, Findings
 from streamer.settings import Science
 from streamer.simulate.eclipse import Eclipse
 from streamer.simulate.score import Ephemeris, match, standing
+
+# Collier Cameron et al. (2006) count a transit that has a point within this many durations of its middle.
+_CENTRAL = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Field:
 
 
 def inject(field: Field, plan: Plan, round: int) -> list[Injection]:
-    """One round: add transits to the raw photometry, detrend from nothing, search and vet."""
+    """Run one round: add transits to the raw photometry, detrend from nothing, search and vet."""
     data, search = field.data, field.science.search
     taken = {candidate.signal.star_id for candidate in field.context.candidates if candidate.standing}
     measured: list[int] = np.flatnonzero(field.model.stars.points).tolist()
@@ -68,7 +71,7 @@ def inject(field: Field, plan: Plan, round: int) -> list[Injection]:
 
 
 def invert(field: Field, looks: int = 1) -> FalseAlerts:
-    """Every alert on the mirrored field is false. Each further look is another chance of one."""
+    """Search the mirrored field, where every alert is false. Each look is another chance of one."""
     seen = list(_looks(field, altered.inverted(field.data, field.mean_mag), looks))
     alerts = [alert for _, of_look in seen for alert in of_look]
     stands = {alert.candidate_id for alert in standing(alerts)}
@@ -119,7 +122,7 @@ def _fate(injection: Injection, stage: str, findings: Findings, alerts: list[Ale
         return "recovered"
     if "alias" in alerted:
         return "alias"
-    if injection.transits < 3:
+    if injection.transits < LEAST_TRANSITS:
         return "under_three_transits"
     for signal in findings.signals:
         if signal.star_id == injection.star_id and verdict(signal) == "right":
@@ -128,7 +131,10 @@ def _fate(injection: Injection, stage: str, findings: Findings, alerts: list[Ale
 
 
 def _observed_transits(data: FieldData, planets: Mapping[int, Eclipse]) -> dict[int, int]:
-    """By the paper's rule: those with a good point within a tenth of the duration of their middle."""
+    """Count each planet's observed transits.
+
+    By the paper's rule, one needs a good point within a tenth of the duration of its middle.
+    """
     counts = {}
     for chunk in data.chunks():
         mag, _ = data.read(chunk, slice(None))
@@ -136,6 +142,6 @@ def _observed_transits(data: FieldData, planets: Mapping[int, Eclipse]) -> dict[
             planet = planets[star]
             times = data.bjd_tdb[np.isfinite(mag[star - chunk.start])]
             cycles = (times - planet.epoch_bjd_tdb) / planet.period_days
-            central = np.abs(cycles - np.round(cycles)) * planet.period_days < 0.1 * planet.duration_days
+            central = np.abs(cycles - np.round(cycles)) * planet.period_days < _CENTRAL * planet.duration_days
             counts[star] = len(np.unique(np.round(cycles[central])))
     return counts

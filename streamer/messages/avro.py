@@ -35,7 +35,7 @@ def _known() -> dict[str, _Known]:
 
 
 def write(record: dict[str, Any]) -> bytes:
-    """The record's `schema` entry chooses the schema, as it does in JSON."""
+    """Encode a record in Avro. Its `schema` entry chooses the schema, as it does in JSON."""
     known = _known()[record["schema"]]
     out = BytesIO()
     out.write(known.header)
@@ -44,7 +44,10 @@ def write(record: dict[str, Any]) -> bytes:
 
 
 def read(raw: bytes) -> dict[str, Any]:
-    """Every item of our arrays takes at least a byte, so a huge declared length soon meets the end."""
+    """Decode one Avro message.
+
+    Every item of our arrays takes at least a byte, so a huge declared length soon meets the end.
+    """
     source = BytesIO(raw)
     header = source.read(_HEADER_BYTES)
     name = next((name for name, known in _known().items() if known.header == header), None)

@@ -13,9 +13,10 @@ from streamer.catalog import CatalogStar
 from streamer.messages.records import BadMessage, Block, CatalogRows, EndOfNight, Message
 from streamer.messages.wire import BlockV1, CatalogV1, EndOfNightV1, Wire
 from streamer.photometry import Photometry
+from streamer.times import ORDINAL_JD
 
-_JD_OF_ORDINAL_ZERO = 1721424.5
 _MAG_RANGE = (-limits.MAX_ABS_MAG, limits.MAX_ABS_MAG)
+# Well beyond any real star: Barnard's Star moves 10,400 mas a year, and Proxima's parallax is 768 mas.
 _CATALOG_RANGES = {
     "ra": (0, 360),
     "dec": (-90, 90),
@@ -74,7 +75,7 @@ def _block(wire: BlockV1) -> Block:
 
 
 def _midnight_jd(day: date) -> float:
-    return day.toordinal() + _JD_OF_ORDINAL_ZERO
+    return day.toordinal() + ORDINAL_JD
 
 
 def _check_night(night: date) -> None:
@@ -93,7 +94,7 @@ def _check_times(bjd_tdb: F64, night: date) -> None:
     time = float(outside[0])
     if not _midnight_jd(limits.FIRST_NIGHT) <= time <= _midnight_jd(limits.LAST_NIGHT):
         raise BadMessage("absurd_time", f"bjd_tdb {time} is absurd; send full Julian dates, not MJD")
-    day = date.fromordinal(int(time - _JD_OF_ORDINAL_ZERO))
+    day = date.fromordinal(int(time - ORDINAL_JD))
     raise BadMessage(
         "wrong_night",
         f"bjd_tdb {time} falls on {day}, not in the night of {night}; a block holds one night, "
@@ -119,7 +120,7 @@ def _check_length(name: str, values: bytes | list[Any], shape: tuple[int, int], 
 
 
 def _numbers(name: str, values: bytes | list[Any], shape: tuple[int, int]) -> F32:
-    """Null becomes NaN, which means missing; what is not a number becomes infinite, which means bad."""
+    """Return [star, frame] values, with NaN for a missing one and infinity for one that is no number."""
     _check_length(name, values, shape, item_bytes=4)
     if isinstance(values, bytes):
         return np.frombuffer(values, "<f4").reshape(shape)

@@ -23,13 +23,13 @@ _OTHER_FORMATS = {
 
 
 def encode(message: Message, encoding: Encoding = "avro") -> bytes:
-    """Nothing is checked here: `decode` is the one judge of a message."""
+    """Return a message's bytes. Nothing is checked here: `decode` is the one judge of a message."""
     record = _record(message, encoding)
     return avro.write(record) if encoding == "avro" else to_json(record, inf_nan_mode="null")
 
 
 def decode(raw: bytes | None) -> Message:
-    """Raises `BadMessage`, and nothing else, whatever the bytes."""
+    """Return the checked message. Raises `BadMessage`, and nothing else, whatever the bytes."""
     if not raw:
         raise BadMessage("undecodable", "the message is empty")
     if len(raw) > limits.MAX_MESSAGE_BYTES:
@@ -42,7 +42,7 @@ def decode(raw: bytes | None) -> Message:
 
 
 def check_field_id(field_id: str) -> None:
-    """For commands, which should refuse a bad `--field` before they read any file."""
+    """Refuse a bad `--field`, so that a command can do so before it reads any file."""
     try:
         TypeAdapter(Id).validate_python(field_id)
     except ValidationError:
@@ -87,7 +87,10 @@ def _flat(values: F32, encoding: Encoding) -> object:
 
 
 def _read_json(raw: bytes) -> dict[str, Any]:
-    """Pydantic's parser, unlike the standard library's, refuses deep nesting and lone surrogates."""
+    """Parse a JSON message of a known schema.
+
+    Pydantic's parser, unlike the standard library's, refuses deep nesting and lone surrogates.
+    """
     for start, what in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise BadMessage("undecodable", f"the message looks like {what}")

@@ -19,7 +19,10 @@ _ROW_BYTES = {"avro": 100, "json": 400}
 def night_messages(
     field_id: str, night: Night, tense: Tense = "current", encoding: Encoding = "avro"
 ) -> Iterator[Message]:
-    """The night's blocks, then its end. Blocks are cut by star where possible, so an id is sent once."""
+    """Yield the night's blocks, then its end.
+
+    Blocks are cut by star where possible, so an id is sent once.
+    """
     whole = night.photometry
     frame_bytes = [_id_bytes(frame_id) + _DOUBLE_BYTES[encoding] for frame_id in whole.frame_ids]
     for frames in _runs(frame_bytes, BUDGET_BYTES // 8):
@@ -48,12 +51,12 @@ def catalog_messages(
 
 
 def _id_bytes(text: str) -> int:
-    """At most: JSON escapes some ASCII characters into two bytes, and UTF-8 takes up to four."""
+    """Return an id's greatest size: JSON escapes some ASCII into two bytes, and UTF-8 takes up to four."""
     return 3 + len(text) * (2 if text.isascii() else 4)
 
 
 def _runs(sizes: Iterable[int], budget: int) -> Iterator[slice]:
-    """Consecutive items, as many at a time as fit the budget, and never none."""
+    """Yield slices of consecutive items, as many at a time as fit the budget, and never none."""
     start = stop = used = 0
     for size in sizes:
         if used + size > budget and stop > start:

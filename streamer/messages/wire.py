@@ -22,7 +22,7 @@ _CONTROL_CHARACTER = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 
 def _integer_as_text(value: object) -> object:
-    """Whole numbers serve as ids; a float does not, for it may already have lost digits."""
+    """Turn a whole number into an id. A float is not one, for it may already have lost digits."""
     return str(value) if type(value) is int else value
 
 
@@ -44,7 +44,7 @@ def _plain_texts(texts: list[str]) -> list[str]:
 
 
 def _iso_date(value: object) -> date:
-    """Stricter than pydantic, which would take a number such as 20240501 for a Unix time."""
+    """Parse an ISO date. Pydantic alone would take a number such as 20240501 for a Unix time."""
     if not isinstance(value, str) or not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         raise ValueError("write the date as YYYY-MM-DD")
     return date.fromisoformat(value)

@@ -34,7 +34,10 @@ def process_next(
 def attempt(
     store: Store, closing: Closing, science: Science, threads: int, chunk_mb: int
 ) -> Update | Failure:
-    """The caller holds the field's lock. Raises only if the store cannot even note the failure."""
+    """Run a closing's update, and return it or its recorded failure.
+
+    The caller holds the field's lock. Raises only if the store cannot even note the failure.
+    """
     try:
         return nightly.update(store, closing, science, threads, chunk_mb)
     except (InputError, ServiceError) as error:
@@ -47,6 +50,6 @@ def attempt(
 
 
 def error_of(failure: Failure) -> InputError | ServiceError:
-    """For a command that waits for the update."""
+    """Return the error that a command which waited for the update should raise."""
     text = f"the update of field {failure.field_id!r} for {failure.night} failed: {failure.error}"
     return InputError(text) if failure.refused else ServiceError(text)

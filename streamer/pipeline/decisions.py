@@ -24,7 +24,10 @@ from streamer.store.results import Update
 def record_verdict(
     store: Store, candidate_id: str, verdict: ObserverVerdict, note: str
 ) -> tuple[Candidate, list[Alert]]:
-    """It does not wait for a search in progress, which reads the candidates again when it ends."""
+    """Store an observer's verdict, and return the candidate and any alert that it causes.
+
+    It does not wait for a search in progress, which reads the candidates again when it ends.
+    """
     with store.writing() as db:
         candidate = results.find_candidate(db, candidate_id)
         if candidate is None:

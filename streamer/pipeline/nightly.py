@@ -23,7 +23,7 @@ from streamer.store.results import Update
 
 
 def update(store: Store, closing: Closing, science: Science, threads: int, chunk_mb: int) -> Update:
-    """All or nothing. The caller holds the field's lock."""
+    """Detrend, search and vet a field, and commit all or nothing. The caller holds the field's lock."""
     seconds: dict[str, float] = {}
     with _timed(seconds, "load"):
         tonight = tonights.load(store, closing, science, chunk_mb)

@@ -35,7 +35,7 @@ class Tonight:
 
     @property
     def night(self) -> date:
-        """The date that results and alerts carry."""
+        """Return the date that results and alerts carry."""
         closing = self.closing
         brought_data = not closing.by_operator and self.field.nights.get(closing.night) == "used"
         return closing.night if brought_data else self.field.last_night or closing.night
@@ -78,7 +78,7 @@ def _with_own_settings(science: Science, own: dict[str, Any]) -> Science:
 
 
 def _measured(data: FieldData, frames: slice) -> Mask:
-    """The stars with a good point on those frames."""
+    """Return the stars with a good point on those frames."""
     measured = np.zeros(len(data.star_ids), bool)
     if len(data.bjd_tdb[frames]):
         for stars in data.chunks():

@@ -20,4 +20,5 @@ class Science(Record):
     alerts: AlertSettings = Field(default_factory=AlertSettings)
 
     def digest(self) -> str:
+        """Return the `settings_hash` that alerts carry."""
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]

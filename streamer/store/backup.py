@@ -44,7 +44,10 @@ def copy_stores(stores: Sequence[Store], folder: Path) -> None:
 
 
 def copy_unheld(data_dir: Path, partitions: Sequence[int | None], folder: Path) -> None:
-    """The daemons of a group leave the file of `replay` closed, and a partition between two owners."""
+    """Copy the files that no daemon holds.
+
+    The daemons of a group leave the file of `replay` closed, and a partition between two owners.
+    """
     with Folder(data_dir, read_only=True) as source:
         copy_stores([source.open(partition) for partition in partitions], folder)
 
@@ -62,7 +65,7 @@ def seal(folder: Path) -> Manifest:
 
 
 def restore(backup: Path, data_dir: Path) -> Manifest:
-    """Nothing appears in `data_dir` until every file has been copied and checked."""
+    """Copy a backup into `data_dir`, where nothing appears until every file has been checked."""
     manifest = _read_manifest(backup)
     if data_dir.exists() and not data_dir.is_dir():
         raise InputError(f"{data_dir} is a file; --data-dir must name a folder")
@@ -90,7 +93,7 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
 
 
 def _copy(source: Transaction, path: Path) -> None:
-    """Row by row into a new store, which leaves behind the space of deleted rows."""
+    """Copy row by row into a new store, which leaves behind the space of deleted rows."""
     if path.exists():
         raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
     copy = Store(path)

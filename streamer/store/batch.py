@@ -59,7 +59,7 @@ class Batch:
         self._nights: dict[tuple[str, date], NightState] = {}
 
     def ledger(self, field_id: str) -> Ledger:
-        """A new field's is stored only once something changes it."""
+        """Return a field's ledger. A new field's is stored only once something changes it."""
         if field_id not in self._ledgers:
             held = self._store.ledgers.get(field_id) or ledgers.load(self.db, field_id)
             self._ledgers[field_id] = held or self._new_ledger(field_id)

@@ -18,7 +18,7 @@ _UNKNOWN = -1
 
 
 def add(batch: Batch, block: Block) -> None:
-    """Raises `BadMessage`, having changed nothing, if the block would pass a limit."""
+    """Add a block to the batch. Raises `BadMessage`, having changed nothing, past a limit."""
     ledger = batch.ledger(block.field_id)
     sent = block.photometry
     stars = np.fromiter(map(ledger.stars.get, sent.star_ids, repeat(_UNKNOWN)), np.int64, len(sent.star_ids))
@@ -88,10 +88,10 @@ def _add_stars(batch: Batch, ledger: Ledger, block: Block, stars: I64) -> None:
 def _add_to_night(
     batch: Batch, ledger: Ledger, state: NightState, stars: I64, frames: list[Frame], mag: F32, mag_err: F32
 ) -> bool:
-    """Says whether anything changed."""
+    """Add the points of one night, and return whether anything changed."""
     named_before = state.name_stars(stars)
     known = np.array([frame.frame != _UNKNOWN for frame in frames])
-    numbers, retold = _number_frames(ledger, state, frames)
+    numbers, retimed = _number_frames(ledger, state, frames)
     good = np.isfinite(mag)
     added, corrected, good_before = good, np.zeros_like(good), 0
     if known.any() and named_before.any():
@@ -103,11 +103,11 @@ def _add_to_night(
     added_count, corrected_count = int(np.count_nonzero(added)), int(np.count_nonzero(corrected))
     good_now = added_count + int(np.count_nonzero(corrected & good))
     batch.tally.duplicates += int(np.count_nonzero(good)) - good_now
-    if not (added_count or corrected_count or retold) and named_before.all():
+    if not (added_count or corrected_count or retimed) and named_before.all():
         return False
 
     sequence = batch.next_sequence(ledger)
-    for frame in retold:
+    for frame in retimed:
         batch.add_row("frames", ledger, **asdict(frame))
     for table, chosen in (("measurements", added), ("corrections", corrected)):
         if chosen.any():
@@ -122,8 +122,8 @@ def _add_to_night(
 
 
 def _number_frames(ledger: Ledger, state: NightState, frames: list[Frame]) -> tuple[I64, list[Frame]]:
-    """Each frame's number, and the frames that are new or have a new time."""
-    numbers, retold = [], []
+    """Return each frame's number, and the frames that are new or have a new time."""
+    numbers, retimed = [], []
     for frame in frames:
         held = ledger.frames[frame.frame_id].get(frame.night)
         if held is None:
@@ -132,13 +132,16 @@ def _number_frames(ledger: Ledger, state: NightState, frames: list[Frame]) -> tu
             state.frames += 1
         if held is None or frame.corrects(held):
             ledger.frames[frame.frame_id][frame.night] = frame
-            retold.append(frame)
+            retimed.append(frame)
         numbers.append(frame.frame)
-    return np.array(numbers, np.int64), retold
+    return np.array(numbers, np.int64), retimed
 
 
 def _compare(mag: F32, mag_err: F32, held_mag: F32, held_err: F32) -> tuple[Mask, Mask]:
-    """Which points are new, and which replace a stored one. An absent point, with no error, does neither."""
+    """Return which points are new, and which replace a stored one.
+
+    An absent point, with no error, does neither.
+    """
     held = np.isfinite(held_err)
     same = ((mag == held_mag) & (mag_err == held_err)) | (np.isnan(mag) & np.isnan(held_mag))
     return np.isfinite(mag) & ~held, np.isfinite(mag_err) & held & ~same

@@ -44,7 +44,7 @@ def add(db: Transaction, field_id: str, sequence: int, stars: Sequence[CatalogSt
 
 
 def load(db: Transaction, field_id: str, sequence: int) -> list[CatalogStar]:
-    """As it stood at `sequence`, in order of id."""
+    """Return the catalogue as it stood at `sequence`, in order of id."""
     query = f"SELECT {_COLUMNS} FROM catalog WHERE field_id = ? AND sequence <= ? {_LATEST} ORDER BY star_id"
     return [CatalogStar(**row) for row in select(db, query, field_id, sequence)]
 

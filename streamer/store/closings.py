@@ -61,7 +61,7 @@ _COLUMNS = ", ".join(Closing.__annotations__)
 
 
 def due(store: Store) -> list[str]:
-    """The fields with work that may be tried now, the longest waiting first."""
+    """Return the fields with work that may be tried now, the longest waiting first."""
     query = f"SELECT field_id FROM ({_HEADS}) WHERE coalesce(retry_at, 0) <= ? ORDER BY closed_at, field_id"
     with store.reading() as db:
         return [row["field_id"] for row in select(db, query, time.time())]
@@ -85,7 +85,7 @@ def destination_of(db: Transaction, field_id: str, sequence: int) -> Destination
 
 
 def backlog(store: Store) -> int:
-    """How many closings wait, leaving out those behind a failure."""
+    """Return how many closings wait, leaving out those behind a failure."""
     query = """SELECT count(*) FROM closings WHERE state = 'waiting'
         AND field_id NOT IN (SELECT field_id FROM closings WHERE state = 'waiting' AND attempts > 0)"""
     with store.reading() as db:
@@ -135,7 +135,7 @@ def retry_failed(store: Store) -> None:
 
 
 def skip_before(db: Transaction, field_id: str, sequence: int, since: int = 0) -> None:
-    """Nothing is lost: an update takes in everything since the last one that was done."""
+    """Skip the closings that wait before `sequence`. Its update takes in all that they brought."""
     execute(
         db,
         """UPDATE closings SET state = 'skipped'
@@ -151,14 +151,14 @@ def forget(store: Store, closing: Closing) -> None:
 
 
 def rulings(db: Transaction, field_id: str, sequence: int) -> dict[date, bool]:
-    """The nights that an operator has withdrawn (False) or reinstated (True)."""
+    """Return the nights that an operator has withdrawn (False) or reinstated (True)."""
     query = """SELECT night, arg_max(cause, sequence) = 'reinstate' FROM closings
         WHERE field_id = ? AND sequence <= ? AND cause IN ('withdraw', 'reinstate') GROUP BY night"""
     return dict(execute(db, query, [field_id, sequence]).fetchall())
 
 
 def own_settings(db: Transaction, field_id: str, sequence: int) -> dict[str, Any]:
-    """What the latest reprocess set for this field alone, by dotted name."""
+    """Return what the latest reprocess set for this field alone, by dotted name."""
     query = """SELECT settings FROM closings WHERE field_id = ? AND sequence <= ? AND cause = 'reprocess'
         ORDER BY sequence DESC LIMIT 1"""
     stored = scalar(db, query, field_id, sequence)

@@ -70,7 +70,7 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
-        """A cursor on one snapshot, which is taken at its first query."""
+        """Open a transaction on one snapshot, which is taken at its first query."""
         with self._cursors_lock:
             self._cursors += 1
         try:
@@ -102,7 +102,7 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[Transaction]:
-        """A transaction, on disk when the block ends and undone if it raises."""
+        """Open a transaction that is on disk when the block ends, and undone if it raises."""
         with self.write_lock, self.reading() as db:
             yield db
             try:
@@ -119,7 +119,7 @@ class Store:
             raise ServiceError(f"{self.path}: {error}") from error
 
     def field_lock(self, field_id: str) -> threading.Lock:
-        """Held through a field's whole update. Take it before `write_lock`, never after."""
+        """Return the lock for a field's whole update. Take it before `write_lock`, never after."""
         return self._field_locks.setdefault(field_id, threading.Lock())
 
     def holds(self, field_id: str) -> bool:
@@ -133,7 +133,7 @@ class Store:
             return [row["field_id"] for row in select(db, "SELECT field_id FROM fields ORDER BY field_id")]
 
     def size_bytes(self) -> int:
-        """With the write-ahead log."""
+        """Return the size of the file and its write-ahead log."""
         total = 0
         for path in (self.path, _log_of(self.path)):
             with suppress(FileNotFoundError):

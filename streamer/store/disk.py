@@ -14,7 +14,7 @@ _DRAFT = ".unfinished-"
 
 @contextmanager
 def draft_in(parent: Path) -> Iterator[Path]:
-    """A hidden folder on the same disk, so that what is made in it can be renamed into place."""
+    """Make a hidden folder on the same disk, so that what is made in it can be renamed into place."""
     draft = parent / f"{_DRAFT}{uuid.uuid4().hex[:8]}"
     try:
         draft.mkdir(parents=True)  # with the usual permissions, which `tempfile` would narrow
@@ -27,7 +27,7 @@ def draft_in(parent: Path) -> Iterator[Path]:
 
 
 def drafts_in(parent: Path) -> list[Path]:
-    """Those being made, and those of a process that was killed."""
+    """Return the drafts that are being made, and those of a process that was killed."""
     return sorted(parent.glob(f"{_DRAFT}*"))
 
 

@@ -26,7 +26,7 @@ def file_name(partition: int | None) -> str:
 
 
 def partitions_in(path: Path) -> list[int | None]:
-    """Those that have a file there, in order, and last None if `replay` has one."""
+    """Return the partitions that have a file there, in order, and last None if `replay` has one."""
     names = (_NAME.fullmatch(file.name) for file in path.glob("*.duckdb"))
     return sorted((int(name[1]) if name[1] else None for name in names if name), key=_order)
 
@@ -56,7 +56,7 @@ class Folder:
         self.close()
 
     def open(self, partition: int | None) -> Store:
-        """Creates the file if need be. None is the file of `replay`."""
+        """Return a partition's store, creating the file if need be. None is the file of `replay`."""
         with self._lock:
             if partition not in self._stores:
                 if self.path.exists() and not self.path.is_dir():
@@ -70,7 +70,7 @@ class Folder:
             return self._stores[partition]
 
     def open_all(self) -> list[Store]:
-        """Every file that exists."""
+        """Open every file that exists, and finish any move that was cut short."""
         stores = [self.open(partition) for partition in partitions_in(self.path)]
         if None in self._stores and not self.read_only:
             _finish_moves(self._stores[None], stores[:-1])
@@ -95,11 +95,11 @@ class Folder:
         return next((store for store in self.stores() if store.holds(field_id)), None)
 
     def home(self, field_id: str, own: Store) -> Store:
-        """Where to store a field's message that came on the partition of `own`.
+        """Return where to store a field's message that came on the partition of `own`.
 
         A field stays in the partition's file that has it, even when a changed partition count or another
-        producer's hash sends it elsewhere. One that `replay` began moves to `own`, so that it goes with
-        the partition from then on.
+        producer's hash sends it elsewhere. One that `replay` began moves to `own`, so that it goes with the
+        partition from then on.
         """
         if own.holds(field_id):
             return own
@@ -118,7 +118,7 @@ class Folder:
         return own
 
     def _borrow(self) -> Store:
-        """The members of a group take turns with the file of `replay`."""
+        """Open the file of `replay`, waiting while another member of the group has it."""
         deadline = time.monotonic() + _BORROW_SECONDS
         while True:
             try:
@@ -155,7 +155,10 @@ def _remove(field_id: str, store: Store) -> None:
 
 
 def _places(db: Transaction, field_id: str) -> list[tuple[str, str, object]]:
-    """Each table with rows of a field, and what picks them. The schema is asked, so none is forgotten."""
+    """Return each table with rows of a field, and what picks them.
+
+    The schema is asked, so none is forgotten.
+    """
     values = {"field_id": field_id, "field_key": field_key(db, field_id)}
     tables = execute(
         db,

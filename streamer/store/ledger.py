@@ -10,12 +10,15 @@ import numpy as np
 from streamer.arrays import I64, Mask
 from streamer.store import Transaction
 from streamer.store.rows import execute, select
+from streamer.times import SECOND_DAYS
 
-_SECOND = 1 / 86_400
-# Times made barycentric for two directions in one field differ by less than this.
-_ACROSS_A_FIELD_DAYS = 120 * _SECOND
-# Under another night's name, the same id is the same exposure only if the time agrees.
-_SAME_EXPOSURE_DAYS = 900 * _SECOND
+# A time that moves by less is the same one, rounded: six decimals of a day are 0.09 s.
+_ROUNDING_DAYS = 0.1 * SECOND_DAYS
+# Times made barycentric for two directions differ by up to 8.7 s a degree, so this spans 14 degrees.
+_ACROSS_A_FIELD_DAYS = 120 * SECOND_DAYS
+# Under another night's name, the same id is the same exposure only if the time agrees to within a
+# barycentric correction (8.3 minutes) and a time scale's offset.
+_SAME_EXPOSURE_DAYS = 900 * SECOND_DAYS
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,11 +34,11 @@ class Frame:
     barycentric: bool
 
     def corrects(self, held: "Frame") -> bool:
-        """Whether this is a new time for the frame, and not the same one told for another direction."""
+        """Return whether this is a new time for the frame, and not the same one for another direction."""
         if self.barycentric != held.barycentric:
             return self.barycentric
         same_direction = (self.reference_ra, self.reference_dec) == (held.reference_ra, held.reference_dec)
-        return abs(self.bjd_tdb - held.bjd_tdb) > (0.1 * _SECOND if same_direction else _ACROSS_A_FIELD_DAYS)
+        return abs(self.bjd_tdb - held.bjd_tdb) > (_ROUNDING_DAYS if same_direction else _ACROSS_A_FIELD_DAYS)
 
 
 @dataclass

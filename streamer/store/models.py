@@ -73,7 +73,7 @@ class View:
 
 
 def latest_view(store: Store, field_id: str, chunk_mb: int = 256) -> View | None:
-    """None until an update has had something to fit."""
+    """Return the field as its latest update saw it; None until one has had something to fit."""
     with store.reading() as db:
         fitted = load(db, field_id)
         if fitted is None or fitted.model is None:

@@ -16,7 +16,7 @@ from streamer.store.rows import select
 
 
 def begin(batch: Batch, ledger: Ledger, night: date) -> None:
-    """A night's first data close the earlier nights whose end never came.
+    """Close, at a night's first data, the earlier nights whose end never came.
 
     Late data alone do not earn a search here: they wait for this night's own closing.
     """

@@ -53,7 +53,7 @@ def add(
 def unsent(
     store: Store, limit: int = 500, destination: Destination = "topic", field_id: str | None = None
 ) -> list[Outgoing]:
-    """Each field's are in order."""
+    """Return the alerts that wait to be sent, each field's in order."""
     query = """SELECT alert_id, candidate_id, alert_type, payload, created_at FROM outbox
         WHERE destination = ? AND field_id = coalesce(?, field_id) ORDER BY number, field_id LIMIT ?"""
     with store.reading() as db:

@@ -20,7 +20,7 @@ _LATEST = " QUALIFY row_number() OVER (PARTITION BY star, frame ORDER BY sequenc
 
 
 def read(db: Transaction, field_key: int, sequence: int, stars: I64, frames: I64) -> tuple[F32, F32]:
-    """`mag` and `mag_err` as they stood at `sequence`. Only a point never measured has a NaN error."""
+    """Return `mag` and `mag_err` as they stood at `sequence`. Only a point never measured has a NaN error."""
     mag = np.full((len(stars), len(frames)), np.nan, np.float32)
     mag_err = mag.copy()
     if not mag.size:
@@ -49,7 +49,7 @@ def _scatter(
 def as_rows(
     field_key: int, sequence: int, stars: I64, frames: I64, mag: F32, mag_err: F32, chosen: Mask
 ) -> pa.Table:
-    """The chosen points, as rows of `measurements` or `corrections`."""
+    """Return the chosen points, as rows of `measurements` or `corrections`."""
     count = np.count_nonzero(chosen)
     return pa.table(
         {

@@ -59,7 +59,7 @@ def add(db: Transaction, topic: str, partition: int, refused: Sequence[tuple[Del
 
 
 def entries(store: Store) -> list[dict[str, Any]]:
-    """Those that are neither retried nor dismissed, oldest first, without their content."""
+    """Return the messages that are neither retried nor dismissed, oldest first, without content."""
     query = """SELECT id, topic, "partition", "offset", octet_length("value") AS size_bytes, reason, detail,
         received_at FROM quarantine WHERE resolved_at IS NULL ORDER BY number"""
     with store.reading() as db:
@@ -83,7 +83,7 @@ def restate(store: Store, entry_id: str, error: BadMessage) -> None:
 
 
 def unforwarded(store: Store, limit: int = 100) -> list[Quarantined]:
-    """Those that the dead-letter topic has not confirmed, oldest first."""
+    """Return the messages that the dead-letter topic has not confirmed, oldest first."""
     with store.reading() as db:
         rows = select(db, f"{_WHOLE} WHERE forwarded_at IS NULL ORDER BY number LIMIT ?", limit)
     return [Quarantined(**row) for row in rows]
@@ -100,5 +100,8 @@ def _stamp(store: Store, column: str, ids: Iterable[str]) -> None:
 
 
 def _storable(error: BadMessage) -> str:
-    """The text may quote the message, and nothing in a message may stop its own quarantine."""
+    """Return the error as short, valid UTF-8.
+
+    The text may quote the message, and nothing in a message may stop its own quarantine.
+    """
     return str(error)[:2000].encode(errors="replace").decode()

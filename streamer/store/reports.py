@@ -99,7 +99,7 @@ def stray_nights(store: Store, field_id: str) -> list[date]:
 
 
 def typical_chi2(db: Transaction, field_id: str | None = None) -> dict[str, float]:
-    """By field, the median star's χ²/N: about 1 when the errors are right. Absent until it is known."""
+    """Return the median star's χ²/N for each field that has one: about 1 when the errors are right."""
     return dict(execute(db, _CHI2, [field_id]).fetchall())
 
 

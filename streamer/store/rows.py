@@ -42,7 +42,7 @@ def lent(db: Transaction, rows: pa.Table | _Loan) -> Iterator[None]:
 
 
 def insert(db: Transaction, table: str, rows: pa.Table | Sequence[dict[str, Any]]) -> None:
-    """Columns are matched by name, and those left out are null."""
+    """Append rows to a table. Columns are matched by name, and those left out are null."""
     if len(rows):
         loan = _Loan(rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(rows))
         with lent(db, loan):
@@ -57,7 +57,7 @@ def select(db: Transaction, query: str, *values: object) -> list[dict[str, Any]]
 
 
 def scalar(db: Transaction, query: str, *values: object) -> Any:
-    """The first value of the first row; None without one."""
+    """Return the first value of the first row; None without one."""
     rows = execute(db, query, values).fetchall()
     return rows[0][0] if rows else None
 

@@ -67,9 +67,9 @@ def load(store: Store, db: Transaction, field_id: str, sequence: int, chunk_mb: 
 
     columns = execute(db, _FRAMES, [field_id, sequence]).fetchnumpy()
     used = np.isin(columns["night"], [night.toordinal() for night in nights if nights[night] == "used"])
-    frame, night, told, barycentric, ra, dec = (np.asarray(column)[used] for column in columns.values())
+    frame, night, as_sent, barycentric, ra, dec = (np.asarray(column)[used] for column in columns.values())
     stars = catalog.load(db, field_id, sequence)
-    bjd_tdb, reference, corrected = align_times(told, barycentric, ra, dec, Sky(stars), star_ids)
+    bjd_tdb, reference, corrected = align_times(as_sent, barycentric, ra, dec, Sky(stars), star_ids)
     order = np.argsort(bjd_tdb, kind="stable")
     frames = frame[order].astype(np.int64)
 
@@ -80,7 +80,7 @@ def load(store: Store, db: Transaction, field_id: str, sequence: int, chunk_mb: 
 
 
 def changed_frames(db: Transaction, snapshot: Snapshot, since: int) -> list[int]:
-    """The frames that have gained or changed a measurement, or their time, after the sequence `since`."""
+    """Return the frames that have gained or changed a measurement, or their time, after `since`."""
     field_id = snapshot.field_id
     values = {"key": field_key(db, field_id), "field": field_id, "since": since, "until": snapshot.sequence}
     return [frame for (frame,) in execute(db, _CHANGED_FRAMES, values).fetchall()]
@@ -92,7 +92,7 @@ def catalog_changed(db: Transaction, snapshot: Snapshot, since: int) -> bool:
 
 
 def _night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date, NightStatus]:
-    """Every night that was closed by `sequence`."""
+    """Return whether each night that was closed by `sequence` is used, withdrawn or stray."""
     query = """SELECT night FROM nights WHERE field_id = ? AND first_closed_sequence <= ?
         ORDER BY first_closed_sequence, night"""
     closed = [night for (night,) in execute(db, query, [field_id, sequence]).fetchall()]
@@ -105,7 +105,7 @@ def _night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date,
 
 
 def strays(nights: Sequence[date]) -> set[date]:
-    """The nights that look like a mistyped date: alone, and so far out as to double the search's grid.
+    """Return the nights that look like a mistyped date: alone, and so far out as to double the search's grid.
 
     A new season's first night is one until its second comes. If every night is alone, the first given counts.
     """
@@ -128,7 +128,10 @@ def strays(nights: Sequence[date]) -> set[date]:
 def _reader(
     store: Store, key: int, sequence: int, star_count: int, frames: I64, chunk_stars: int
 ) -> Callable[[slice, slice], tuple[F32, F32]]:
-    """A field that fits in one chunk is read once, unless only a few of its stars are ever wanted."""
+    """Return the function that reads the field's photometry.
+
+    A field that fits in one chunk is read once, unless only a few of its stars are ever wanted.
+    """
     whole: list[F32] = []
     lock = threading.Lock()
 

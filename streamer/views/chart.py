@@ -38,7 +38,7 @@ class Axis:
     """Dates are ordinals."""
 
     def place(self, values: F64) -> F64:
-        """Where values fall, from 0 at the start to 1 at the end."""
+        """Return where values fall, from 0 at the start to 1 at the end."""
         if self.scale == "log":
             logs = np.log(np.where(values > 0, values, np.nan) / self.start)
             return np.asarray(logs / math.log(self.end / self.start))
@@ -68,7 +68,7 @@ class Chart:
 
 
 def spanning(label: str, *values: F64, trim_percent: float = 0.0, downwards: bool = False) -> Axis:
-    """A linear axis with a margin around the values, less their extremes if asked."""
+    """Return a linear axis with a margin around the values, less their extremes if asked."""
     low, high = _limits(np.concatenate(values), trim_percent)
     return Axis(label, high, low) if downwards else Axis(label, low, high)
 
@@ -97,7 +97,7 @@ def _limits(values: F64, trim_percent: float) -> tuple[float, float]:
 
 
 def _tick_label(value: float, highest: float) -> str:
-    """Short enough for the margin."""
+    """Return a label that is short enough for the margin."""
     for unit, suffix in ((1e6, "M"), (1e3, "k")):
         if value and highest >= 10 * unit:
             return f"{value / unit:.10g}{suffix}"

@@ -60,5 +60,5 @@ def _columns(curve: Curve) -> dict[str, F64]:
 
 
 def _ascii(text: str) -> str:
-    """A FITS header holds printable ASCII only."""
+    """Escape text into printable ASCII, which is all that a FITS header holds."""
     return text.encode("unicode_escape").decode()

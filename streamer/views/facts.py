@@ -8,7 +8,7 @@ Facts = dict[str, str]
 
 
 def signal_facts(star: StarReport, signal: Signal | None) -> Facts:
-    """Of the vetted signal or, without one, of the coarse search's best."""
+    """Return the figures of the vetted signal or, without one, of the coarse search's best peak."""
     if signal is None:
         return _search_facts(star.search) if star.search else {}
     epoch = "Epoch (BJD_TDB)" if signal.epoch_corrected else "Epoch (not corrected for the star's position)"

@@ -19,7 +19,7 @@ _COVERAGE_PERIODS = 400
 
 
 def noise_charts(stars: dict[str, F64]) -> list[Chart]:
-    """Figures 2 and 3, on shared axes so that the eye can compare them."""
+    """Draw the paper's Figures 2 and 3, noise by magnitude, on shared axes."""
     mag = stars["mean_mag"]
     x = spanning("Magnitude", mag, trim_percent=0.1)
     scatters = ("rms_before_mag", "boxcar_rms_before_mag", "rms_mag", "boxcar_rms_mag")
@@ -46,7 +46,10 @@ def noise_charts(stars: dict[str, F64]) -> list[Chart]:
 
 
 def basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
-    """Figure 4. The site is not known, so hour angle is counted from the middle of the usual night."""
+    """Draw the paper's Figure 4, the SysRem components.
+
+    The site is not known, so hour angle is counted from the middle of the usual night.
+    """
     turns = bjd_tdb / _SIDEREAL_DAY
     middle = np.angle(np.exp(2j * np.pi * turns).mean()) / (2 * np.pi)
     hours = 24 * ((turns - middle + 0.5) % 1 - 0.5)
@@ -67,7 +70,7 @@ def basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
 
 
 def selection_chart(stars: dict[str, F64]) -> Chart:
-    """Figure 5."""
+    """Draw the paper's Figure 5, the selection by S_red and anti-transit ratio."""
     strength, ratio = stars["signal_to_red_noise"], stars["anti_transit_ratio"]
     vetted, standing = stars["vetted"] == 1, stars["standing"] == 1
     series = [
@@ -82,7 +85,7 @@ def selection_chart(stars: dict[str, F64]) -> Chart:
 
 
 def coverage_chart(bjd_tdb: F64, search: SearchSettings) -> Chart:
-    """Figure 1."""
+    """Draw the paper's Figure 1, the chance of seeing several transits at each period."""
     periods = np.linspace(search.min_period_days, search.max_period_days, _COVERAGE_PERIODS)
     counts = (2, 3, 4, 5)
     tones: tuple[Tone, ...] = ("faint", "blue", "orange", "green")
@@ -98,7 +101,7 @@ def coverage_chart(bjd_tdb: F64, search: SearchSettings) -> Chart:
 
 
 def night_charts(nights: Sequence[NightReport]) -> list[Chart]:
-    """Of the latest season, since earlier ones would squeeze last night into a corner."""
+    """Draw the nights of the latest season; earlier ones would squeeze last night into a corner."""
     plausible = [night for night in nights if night.state != "stray"]
     shown = [night for night in plausible if (plausible[-1].night - night.night).days < _SEASON_DAYS]
     if not shown:
@@ -130,6 +133,6 @@ def night_charts(nights: Sequence[NightReport]) -> list[Chart]:
 
 
 def _white_boxcar(rms: F64, boxcar: F64, index: F64) -> F64:
-    """rms / sqrt(L), with L recovered from boxcar = rms · L^b."""
+    """Return rms / sqrt(L), with L recovered from boxcar = rms · L^b."""
     with np.errstate(all="ignore"):
         return np.where(np.abs(index) > 0.01, rms * (boxcar / rms) ** (-0.5 / index), np.nan)

@@ -29,7 +29,7 @@ class FittedField:
 
 
 def fitted_field(store: Store, field_id: str) -> FittedField | None:
-    """None until an update has had something to fit."""
+    """Return the field as its latest update fitted it; None until one has had something to fit."""
     sequence = models.latest_sequence(store, field_id)
     return None if sequence is None else _load(store, field_id, sequence)
 

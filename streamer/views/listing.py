@@ -106,7 +106,7 @@ def row_of(candidate: Candidate) -> CandidateRow:
 
 
 def select(rows: Iterable[CandidateRow], selection: Selection) -> list[CandidateRow]:
-    """Rows that lack the value to sort by come last, whichever the direction."""
+    """Filter and sort the rows. Those that lack the value to sort by come last, in either direction."""
     ranked = sorted(filter(selection.admits, rows), key=_rank)
     if selection.sort == "rank":
         return ranked[::-1] if selection.descending else ranked

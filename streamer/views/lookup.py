@@ -10,7 +10,7 @@ MOST_MATCHES = 100
 
 
 def find_stars(stores: Sequence[Store], text: str, field_id: str | None = None) -> list[Match]:
-    """The stars or candidates with exactly this id or, failing that, the stars with it inside theirs."""
+    """Return the stars or candidates with exactly this id or, failing that, the stars that contain it."""
     found = (row for store in stores for row in reports.matching_stars(store, text, field_id, MOST_MATCHES))
     return best_matches(Match(**row) for row in found)
 

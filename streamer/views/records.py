@@ -28,7 +28,7 @@ class NightReport(Record):
 
     @property
     def quality(self) -> str:
-        """One word: its state or, once it is used, whether it was good."""
+        """Return one word: its state or, once it is used, whether it was good."""
         return self.state if self.state != "used" else "poor" if self.remarks else "good"
 
     @property
@@ -166,7 +166,7 @@ class StarReport(Record):
     """Standing candidates, then retracted ones, then other vetted signals."""
 
     def finding(self, candidate_id: str | None) -> Finding | None:
-        """That candidate's or, if it is not one of this star's, the first."""
+        """Return that candidate's finding or, if it is not one of this star's, the first."""
         named = [
             each for each in self.findings if each.candidate and each.candidate.candidate_id == candidate_id
         ]

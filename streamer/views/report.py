@@ -42,7 +42,7 @@ _LEFT, _LINE = 0.05, 0.0115  # as fractions of the page
 
 
 def render(dossier: Dossier, finding: Finding | None, form: str) -> bytes:
-    """`form` is `pdf` or `png`. The same input gives the same bytes."""
+    """Return the report as a `pdf` or `png`. The same input gives the same bytes."""
     out = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # it is drawn as a box

@@ -26,7 +26,7 @@ _MINUTES = 1440
 
 
 def _iso_date(value: object) -> object:
-    """Pydantic alone would take a bare number for Unix seconds."""
+    """Parse an ISO date. Pydantic alone would take a bare number for Unix seconds."""
     try:
         return dt.date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
@@ -56,7 +56,7 @@ class Watch(Asked):
 
     @property
     def east_days(self) -> float:
-        """How far the site's solar time runs ahead of UTC."""
+        """Return how far the site's solar time runs ahead of UTC."""
         return (self.lon - 360 if self.lon > 180 else self.lon) / 360
 
 
@@ -101,7 +101,7 @@ def julian_date(moment: dt.datetime) -> float:
 
 
 def utc_of(bjd_tdb: float, ra_deg: float | None, dec_deg: float | None) -> dt.datetime:
-    """When the light reaches the Earth; up to 8 minutes out for a star of unknown position."""
+    """Return when the light reaches the Earth; up to 8 minutes out for a star of unknown position."""
     jd = np.array([bjd_tdb])
     if ra_deg is not None and dec_deg is not None:
         jd = at_earth(jd, unit_vectors(ra_deg, dec_deg), Place.BARYCENTRE)
@@ -109,7 +109,7 @@ def utc_of(bjd_tdb: float, ra_deg: float | None, dec_deg: float | None) -> dt.da
 
 
 def altitudes_deg(watch: Watch, jd_utc: F64, toward: F64) -> F64:
-    """Of one ICRS unit vector, or of one for each time, over a day at most."""
+    """Return the altitude of one ICRS unit vector, or of one for each time, over a day at most."""
     of_date = toward @ erfa.pmat06(J2000_JD, jd_utc[0] - J2000_JD).T
     zenith = unit_vectors(np.degrees(erfa.gmst82(jd_utc, 0.0)) + watch.lon, watch.lat)
     return np.asarray(np.degrees(np.arcsin(np.clip((of_date * zenith).sum(axis=-1), -1, 1))))

@@ -26,7 +26,7 @@ STAGE_WORDS = {
 }
 
 _NEXT_TRANSITS = 6
-_SAME_PERIOD = 0.005
+_SAME_PERIOD = 0.005  # a signal within this share of a candidate's period is shown as that candidate
 
 
 def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> StarReport | None:
@@ -55,7 +55,7 @@ def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> Sta
 
 
 def describe(finding: Finding) -> str:
-    """One signal's standing, in a sentence or two."""
+    """Return one signal's standing, in a sentence or two."""
     signal, candidate = finding.signal, finding.candidate
     dip = (
         f"{mmag(signal.depth_mag)} mmag dip every {signal.period_days:.4f} days"
@@ -76,7 +76,7 @@ def describe(finding: Finding) -> str:
 
 
 def _doubts(signal: Signal) -> str:
-    """The tests that reject it or, failing those, the ones that lower its priority."""
+    """List the tests that reject a signal or, failing those, the ones that lower its priority."""
     for verdict, heading in (("fail", "Tests failed"), ("warn", "Doubts")):
         named = [f"{spaced(test.name)} ({test.detail})" for test in signal.tests if test.verdict == verdict]
         if named:

@@ -17,7 +17,7 @@ _LEAST_CHI2 = 0.1
 
 
 def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status:
-    """`daemon_problems` is None when no daemon is running."""
+    """Return the state of the stores and their fields. `daemon_problems` is None without a daemon."""
     fields, unsent, quarantined = [], 0, 0
     chi2: dict[str, float] = {}
     for store in stores:
@@ -41,7 +41,7 @@ def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status
 
 
 def combined(parts: Sequence[Status]) -> Status:
-    """The status of daemons that share a folder."""
+    """Return the status of daemons that share a folder."""
     return Status(
         daemon_running=any(part.daemon_running for part in parts),
         problems=[problem for part in parts for problem in part.problems],
@@ -53,7 +53,7 @@ def combined(parts: Sequence[Status]) -> Status:
 
 
 def field_statuses(db: Transaction, field_id: str | None = None) -> list[FieldStatus]:
-    """Of every field, or of the one named."""
+    """Return the status of every field, or of the one named."""
     last = {night["field_id"]: _report(night) for night in reports.last_nights(db, field_id)}
     found = []
     for field in reports.fields(db, field_id):

@@ -11,12 +11,12 @@ WIDTH, HEIGHT = 800, 500
 
 
 def ticks(axis: Axis) -> list[tuple[float, str]]:
-    """Each tick's distance along the axis, in per cent, and its label."""
+    """Return each tick's distance along the axis, in per cent, and its label."""
     return [(round(100 * float(axis.place(np.array([at]))[0]), 2), text) for at, text in axis.ticks()]
 
 
 def path(chart: Chart, series: Series) -> str:
-    """A line, or a stroke of no length at each point, which a round cap turns into a dot."""
+    """Return a line, or a stroke of no length at each point, which a round cap turns into a dot."""
     x, y = _units(chart, series.x, series.y)
     if series.mark in ("line", "guide"):
         known = np.isfinite(x + y)
@@ -30,7 +30,7 @@ def path(chart: Chart, series: Series) -> str:
 
 
 def thumbnail(folded: Folded) -> str:
-    """The binned transit as a line, in a box of 100 by 30."""
+    """Return the binned transit as a line, in a box of 100 by 30."""
     hours, mag = np.array(folded.hours), np.array(folded.mag)
     if hours.size < 2:
         return ""

@@ -46,7 +46,7 @@ def as_csv(rows: Sequence[CandidateRow]) -> str:
 
 
 def as_ecsv(rows: Sequence[CandidateRow]) -> str:
-    """Typed, with units, and with ids as they are, for cross-matching."""
+    """Return the rows as ECSV: typed, with units, and with ids as they are, for cross-matching."""
     from astropy.table import MaskedColumn, Table
 
     table = Table()
@@ -68,14 +68,14 @@ def as_ecsv(rows: Sequence[CandidateRow]) -> str:
 
 
 def tic_number(row: CandidateRow) -> int | None:
-    """ExoFOP knows stars by this number alone."""
+    """Return the star's TIC number, by which alone ExoFOP knows stars."""
     found = re.fullmatch(r"(?i)\s*(?:TIC[ _-]*)?(0*[1-9][0-9]{0,11})\s*", row.tic_id or "")
     found = found or re.fullmatch(r"(?i)TIC[ _-]*([0-9]{1,12})", row.star_id)
     return int(found[1]) if found else None
 
 
 def as_exofop(rows: Sequence[CandidateRow], submission: Submission) -> str:
-    """New community candidates, numbered on each star in order of discovery. Needs `tic_number`."""
+    """Return ExoFOP's upload of the candidates with a TIC number, numbered in order of discovery."""
     lines = [_EXOFOP_HEADER]
     seen: Counter[int] = Counter()
     for row in sorted(rows, key=lambda row: (row.first_night, row.candidate_id)):

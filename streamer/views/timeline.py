@@ -22,7 +22,7 @@ class Strip:
 
 
 def hours(night: SiteNight) -> list[tuple[float, str]]:
-    """Whole hours of UTC, and their places."""
+    """Return whole hours of UTC, and their places."""
     if night.dusk_utc is None or night.dawn_utc is None:
         return []
     whole = night.dusk_utc.replace(minute=0, second=0)

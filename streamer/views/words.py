@@ -10,7 +10,7 @@ UNKNOWN = "–"
 
 
 def one_line(text: str) -> str:
-    """With line ends as spaces and other control characters spelt out, so that no terminal obeys them."""
+    """Turn line ends into spaces and spell out other control characters, so no terminal obeys them."""
     return printable(re.sub(r"[\r\n\t]+", " ", text))
 
 
@@ -21,7 +21,10 @@ def spreadsheet_text(text: str) -> str:
 
 
 def file_stem(name: str) -> str:
-    """A name that is safe in any folder and header. A changed name gains a hash, so that two stay two."""
+    """Return a name that is safe in any folder and header.
+
+    A changed name gains a hash, so that two stay two.
+    """
     stem = re.sub(r"[^A-Za-z0-9+._-]+", "_", name).strip("+._-")[:80]
     if stem and stem == name:
         return stem
@@ -33,25 +36,25 @@ def number(value: float | None, decimals: int = 2, times: float = 1.0) -> str:
 
 
 def mmag(mag: float | None) -> str:
-    """With more decimals for the shallow dips that a space telescope sees."""
+    """Format in millimagnitudes, with more decimals for the shallow dips that a space telescope sees."""
     return number(mag, 3 if mag and abs(mag) < 0.001 else 1, 1000)
 
 
 def brief(value: float | None) -> str:
-    """Three significant digits, for values of any size."""
+    """Format a value of any size to three significant digits."""
     if value is None:
         return UNKNOWN
     return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
 def with_error(value: float, error: float, times: float = 1.0) -> str:
-    """Both to the second significant digit of the error."""
+    """Format a value and its error, both to the second significant digit of the error."""
     decimals = min(max(1 - math.floor(math.log10(error * times)), 0), 8) if error > 0 else 6
     return f"{value * times:.{decimals}f} ± {error * times:.{decimals}f}"
 
 
 def position(ra_deg: float | None, dec_deg: float | None) -> str:
-    """Sexagesimal, as a telescope wants it."""
+    """Format a position in sexagesimal, as a telescope wants it."""
     if ra_deg is None or dec_deg is None:
         return UNKNOWN
     ra = _sexagesimal(round(ra_deg / 15 * 360_000) % (24 * 360_000), 2)

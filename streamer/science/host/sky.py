@@ -92,32 +92,32 @@ class FrameClock:
 
 
 def align_times(
-    told: F64, barycentric: Mask, ra_deg: F64, dec_deg: F64, sky: Sky, star_ids: Sequence[str]
+    as_sent: F64, barycentric: Mask, ra_deg: F64, dec_deg: F64, sky: Sky, star_ids: Sequence[str]
 ) -> tuple[F64, Direction | None, bool]:
     """Bring frame times to one direction, and return them with `FrameClock`'s `reference` and `barycentric`.
 
     Each time is at the Earth, or barycentric for a named direction, or (with NaN for that) for the field's
     centre. All go to the first named direction or, without one, to the centre. While the centre is unknown,
-    the times told for it stay as they are and no reference is returned, so no star's count as corrected.
+    the times given for it stay as they are and no reference is returned, so no star's count as corrected.
     """
     if not barycentric.any():
-        return told, None, not len(told)
+        return as_sent, None, not len(as_sent)
     named = barycentric & np.isfinite(ra_deg)
     centred = barycentric & ~named
     if centred.all():
-        return told, None, True
+        return as_sent, None, True
     centre = sky.centre(star_ids) if centred.any() else None
     reference = (float(ra_deg[named][0]), float(dec_deg[named][0])) if named.any() else None
     target = centre if reference is None else unit_vectors(*reference)
     if target is None:
-        return told, None, True
+        return as_sent, None, True
 
-    made_for = np.zeros((len(told), 3))  # no direction is no correction: a time at the Earth
+    made_for = np.zeros((len(as_sent), 3))  # no direction is no correction: a time at the Earth
     made_for[named] = unit_vectors(ra_deg[named], dec_deg[named])
     made_for[centred] = target if centre is None else centre
     moved = (made_for != target).any(axis=1)
-    earth = at_earth(told[moved], made_for[moved], Place.BARYCENTRE)
-    aligned = told.copy()
+    earth = at_earth(as_sent[moved], made_for[moved], Place.BARYCENTRE)
+    aligned = as_sent.copy()
     aligned[moved] = earth + delay_days(earth, target, Place.BARYCENTRE)
     return aligned, None if centred.any() and centre is None else reference, True
 
