@@ -45,7 +45,8 @@ class Detrended:
     mag: F32
     """About each star's weighted mean."""
     mag_err: F32
-    """With the frame's and the star's own variance added: what `search` should be given."""
+    """With the frame's and the star's own variance added, and the red noise of a night that is
+    far denser or more precise than the rest: what `search` should be given."""
 
 
 def detrend(
@@ -71,13 +72,13 @@ def detrend(
         values = (row[0, good].astype(np.float64) for row in (mags, errors))
         curve = LightCurve("", times[good], next(values), next(values), np.zeros(good.sum(), np.int64))
         left = detrend_curve(curve, settings)
-        keep(slice(1), order[good], left.mag, left.weight)
+        keep(slice(1), order[good], left.mag, left.search_weight)
     else:
         data = in_memory([str(star) for star in range(len(mags))], times, _nights(times), mags, errors)
         model = batch.fit(data, settings)
         for stars in data.chunks():
             left = apply.residuals(model, data, stars, settings)
-            keep(stars, order, left.mag, left.weight)
+            keep(stars, order, left.mag, left.search_weight)
     return Detrended(out_mag.reshape(np.shape(mag)), out_err.reshape(np.shape(mag)))
 
 

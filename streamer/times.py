@@ -15,6 +15,8 @@ from streamer.photometry import Direction
 Scale = Literal["utc", "tai", "tt", "tdb", "tcb"]
 
 SECOND_DAYS = 1 / 86400
+SIDEREAL_DAY = 0.99726957
+"""The Earth's period of rotation against the stars, in days."""
 J2000_JD = 2451545.0
 ORDINAL_JD = 1721424.5
 """Add to `date.toordinal()` for the Julian date at which that day begins."""

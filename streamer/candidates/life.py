@@ -16,6 +16,7 @@ from streamer.science.findings import Findings
 from streamer.science.signal import Outcome, Signal, related
 from streamer.settings import Science
 from streamer.settings.alerts import AlertSettings
+from streamer.settings.vetting import VettingSettings
 
 News = tuple[AlertType, str]
 
@@ -37,7 +38,9 @@ def advance(
     rules = science.alerts.model_copy(update={"patience_looks": 1, "margin": 0.0} if at_once else {})
     searched = set(findings.stars["star_id"].to_pylist())
     steps = [
-        _look_again(candidate, findings.followed.get(candidate.candidate_id), last_bjd_tdb, rules)
+        _look_again(
+            candidate, findings.followed.get(candidate.candidate_id), last_bjd_tdb, rules, science.vetting
+        )
         for candidate in candidates
         if candidate.star_id in searched
     ]
@@ -81,13 +84,21 @@ def record_verdict(
 
 
 def _look_again(
-    candidate: Candidate, signal: Signal | None, last_bjd_tdb: float, rules: AlertSettings
+    candidate: Candidate,
+    signal: Signal | None,
+    last_bjd_tdb: float,
+    rules: AlertSettings,
+    limits: VettingSettings,
 ) -> tuple[Candidate, News | None]:
+    """Gives a candidate's state after tonight's fit of it, and any news."""
     if signal is None:
-        return candidate, _if_standing(candidate, "too little data is left to fit its transit")
+        return candidate, _if_standing(
+            candidate,
+            "too little data is left to fit its transit, or it has proved to be another candidate's",
+        )
     if candidate.status == "retracted":
         return _retracted(candidate.model_copy(update={"signal": signal}), rules)
-    signal = _with_the_benefit_of_the_doubt(signal, rules.margin)
+    signal = _within_the_margin(signal, rules.margin, limits)
     candidate = candidate.model_copy(update={"signal": signal})
     if signal.passed or candidate.verdict == "confirmed":
         return _holding(candidate.model_copy(update={"doubts": 0}), last_bjd_tdb, rules)
@@ -141,16 +152,18 @@ def _holding(
     return candidate, None
 
 
-def _with_the_benefit_of_the_doubt(signal: Signal, margin: float) -> Signal:
-    tests = [
-        test.model_copy(
-            update={"verdict": "warn", "detail": f"{test.detail}, within a standing one's margin"}
-        )
-        if test.verdict == "fail" and _past_threshold(test) < margin
-        else test
-        for test in signal.tests
-    ]
-    return signal.model_copy(update=standing(tests))
+def _within_the_margin(signal: Signal, margin: float, limits: VettingSettings) -> Signal:
+    """Turns each failure within the margin into a warning, to be judged by the warning's threshold."""
+
+    def eased(test: Outcome) -> Outcome:
+        if test.verdict != "fail" or _past_threshold(test) >= margin:
+            return test
+        warn = getattr(limits, test.name).warn
+        threshold = test.threshold if warn is None else warn
+        detail = f"{test.detail}, within a standing one's margin"
+        return test.model_copy(update={"verdict": "warn", "threshold": threshold, "detail": detail})
+
+    return signal.model_copy(update=standing([eased(test) for test in signal.tests]))
 
 
 def _past_threshold(test: Outcome) -> float:

@@ -1,9 +1,6 @@
 """The nightly update of one field, in the order of Collier Cameron et al. (2006)."""
 
-import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pyarrow as pa
 
@@ -16,6 +13,7 @@ from streamer.science.detrend.model import Model
 from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.settings import Science
+from streamer.stopwatch import Stopwatch
 from streamer.store import Transaction, closings, models, outbox, results
 from streamer.store.closings import Closing
 from streamer.store.database import Store
@@ -24,24 +22,24 @@ from streamer.store.results import Update
 
 def update(store: Store, closing: Closing, science: Science, threads: int, chunk_mb: int) -> Update:
     """Detrend, search and vet a field, and commit all or nothing. The caller holds the field's lock."""
-    seconds: dict[str, float] = {}
-    with _timed(seconds, "load"):
+    watch = Stopwatch()
+    with watch.timing("load"):
         tonight = tonights.load(store, closing, science, chunk_mb)
 
     # Systematic errors: coarse decorrelation, then SysRem.
-    with _timed(seconds, "detrend"):
+    with watch.timing("detrend"):
         model = _detrend(tonight)
 
-    # Red noise, the box search, selection, refinement and vetting.
+    # The paper's later stages, which `science/field.py` lays out.
     findings = _examine(tonight, model, threads)
-    seconds |= findings.seconds
+    watch.seconds |= findings.seconds
 
     # The candidates, and the news about them, in one transaction with the state that they came from.
     with store.writing() as db:
-        with _timed(seconds, "commit"):
+        with watch.timing("commit"):
             _save_state(db, tonight, model, findings)
             alerts = _follow_candidates(db, tonight, findings)
-        return _log(db, tonight, findings, alerts, seconds)
+        return _log(db, tonight, findings, alerts, watch.seconds)
 
 
 def _detrend(tonight: Tonight) -> Model | None:
@@ -113,10 +111,3 @@ def _log(
     results.save_update(db, done)
     closings.mark_done(db, tonight.closing)
     return done
-
-
-@contextmanager
-def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
-    start = time.perf_counter()
-    yield
-    seconds[stage] = time.perf_counter() - start

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from streamer.arrays import Mask
 from streamer.candidates.records import Candidate
 from streamer.errors import InputError
 from streamer.photometry import FieldData
-from streamer.science.findings import Context
+from streamer.science.findings import Context, Findings
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
 from streamer.store import closings, models, results, snapshot
@@ -32,6 +33,8 @@ class Tonight:
     touched: Mask
     """The stars to search."""
     candidates: list[Candidate]
+    earlier: Findings | None
+    """The latest results of the other stars."""
 
     @property
     def night(self) -> date:
@@ -44,7 +47,8 @@ class Tonight:
     def context(self) -> Context:
         touched = None if self.touched.all() else self.touched
         alerted = [candidate.as_alerted() for candidate in self.candidates]
-        return Context(self.field.catalog, alerted, touched, self.field.reference, self.field.barycentric)
+        field = self.field
+        return Context(field.catalog, alerted, touched, field.reference, field.barycentric, self.earlier)
 
 
 def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Tonight:
@@ -67,7 +71,11 @@ def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Ton
     touched = np.ones(len(field.data.star_ids), bool)
     if previous is not None and not everything:
         touched = _measured(field.data, slice(len(previous.frames), None))
-    return Tonight(closing, field, science, previous, refit, touched, candidates)
+    earlier = None
+    if touched.any() and not touched.all():
+        with store.reading() as db:
+            earlier = results.load_search(db, closing.field_id, list(compress(field.data.star_ids, ~touched)))
+    return Tonight(closing, field, science, previous, refit, touched, candidates, earlier)
 
 
 def _with_own_settings(science: Science, own: dict[str, Any]) -> Science:

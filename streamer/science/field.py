@@ -16,21 +16,19 @@ from streamer.science.detrend.residuals import Residuals
 from streamer.science.findings import STAR_RESULTS, Alerted, Context, Findings
 from streamer.science.host.sky import FrameClock, Sky
 from streamer.science.lightcurve import Target, curve_of, host_of
-from streamer.science.metrics.field import Field, compare_with_the_field
+from streamer.science.metrics.field import compare_with_the_field, gather
 from streamer.science.metrics.measure import Measured
 from streamer.science.search import selection
 from streamer.science.search.finer import finer_grid
 from streamer.science.search.grid import plan
 from streamer.science.signal import Signal
-from streamer.science.vet import Vetted, vet_stars
+from streamer.science.vet import Searching, Vetted, vet_stars
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
 from streamer.stopwatch import Stopwatch
 
 _VETTED_AT_ONCE = 512
 """This bounds the memory of their curves; results do not depend on it."""
-_NOTABLE_SIGNAL_TO_RED_NOISE = 4.0
-"""A star's best peak counts towards a crowd from here: one below the paper's cut."""
 
 
 def examine_field(
@@ -61,14 +59,13 @@ def examine_field(
 
         # The finer search, refinement, and the parameters of star and planet.
         with watch.timing("vet"):
-            for targets in stars.to_vet(columns, residuals):
-                alerted = [stars.alerted[target.star_id] for target in targets]
-                found = vet_stars(targets, alerted, data.bjd_tdb, finer, science, threads)
-                vetted |= {target.star_id: one for target, one in zip(targets, found, strict=True)}
+            for batch in stars.to_vet(columns, residuals):
+                found = vet_stars(batch, data.bjd_tdb, finer, science, threads)
+                vetted |= {star.target.star_id: one for star, one in zip(batch, found, strict=True)}
 
     # The comparison of each signal with the other stars, and the tests.
     with watch.timing("vet"):
-        findings = _conclude(selection.joined(searched), vetted, stars, science.vetting)
+        findings = _conclude(selection.joined(searched), vetted, stars, context.earlier, science.vetting)
     return replace(findings, seconds=watch.seconds)
 
 
@@ -77,9 +74,9 @@ class FieldStars:
 
     def __init__(self, data: FieldData, model: Model, context: Context, settings: VettingSettings) -> None:
         self.sky, self.span_days = Sky(context.catalog), float(np.ptp(data.bjd_tdb))
-        self.alerted: dict[str, list[Alerted]] = defaultdict(list)
+        self._alerted: dict[str, list[Alerted]] = defaultdict(list)
         for candidate in context.candidates:
-            self.alerted[candidate.signal.star_id].append(candidate)
+            self._alerted[candidate.signal.star_id].append(candidate)
         self._clock = FrameClock(
             data.bjd_tdb, self.sky, data.star_ids, context.reference, context.barycentric
         )
@@ -94,28 +91,29 @@ class FieldStars:
         host = host_of(star, self.sky, self._settings)
         return Target(star_id, curve, float(residuals.mean_mag[row]), star, host, corrected)
 
-    def to_vet(self, columns: selection.Columns, residuals: Residuals) -> Iterator[list[Target]]:
+    def to_vet(self, columns: selection.Columns, residuals: Residuals) -> Iterator[list[Searching]]:
         """Gives, in batches, the stars that the cuts leave and those that have a candidate."""
         star_ids = columns["star_id"]
-        known = np.array([bool(self.alerted.get(star_id)) for star_id in star_ids])
+        known = np.array([bool(self._alerted.get(star_id)) for star_id in star_ids])
         known &= residuals.points >= self._settings.min_points
         rows = np.flatnonzero(selection.worth_vetting(columns, self.span_days, self._settings) | known)
         for start in range(0, len(rows), _VETTED_AT_ONCE):
             yield [
-                self.target(star_ids[row], residuals, row) for row in rows[start : start + _VETTED_AT_ONCE]
+                Searching(self.target(star_ids[row], residuals, row), self._alerted[star_ids[row]])
+                for row in rows[start : start + _VETTED_AT_ONCE]
             ]
 
 
 def _conclude(
-    columns: selection.Columns, vetted: Mapping[str, Vetted], stars: FieldStars, settings: VettingSettings
+    columns: selection.Columns,
+    vetted: Mapping[str, Vetted],
+    stars: FieldStars,
+    earlier: Findings | None,
+    settings: VettingSettings,
 ) -> Findings:
     """Tests every measured signal beside the rest of the field, and gives each vetted star its stage."""
-    notable = columns["signal_to_red_noise"] > _NOTABLE_SIGNAL_TO_RED_NOISE
-    peaks = np.column_stack([columns[name][notable] for name in ("period_days", "epoch_bjd_tdb")])
     fits = [measured.fit for star in vetted.values() for measured in star.signals]
-    field = Field(
-        fits, columns["star_id"][notable], peaks, stars.sky, stars.span_days, settings.aperture_arcsec
-    )
+    field = gather(columns, fits, earlier, stars.sky, stars.span_days, settings.aperture_arcsec)
 
     def tested(measured: Measured) -> Signal:
         metrics = replace(measured.metrics, field=compare_with_the_field(measured.fit, field))

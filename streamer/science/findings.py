@@ -74,6 +74,8 @@ class Context:
     """The stars to search; None means all."""
     reference: Direction | None = None
     barycentric: bool = True
+    earlier: "Findings | None" = None
+    """The latest results of the stars that are not searched, with which the others are compared too."""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """One detrended star, as vetting sees it: its points, and what else is known of it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
 from streamer.catalog import CatalogStar
+from streamer.science.detrend import seasons, uneven, variability
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.host.sky import Sky
 from streamer.science.host.star import describe_host
@@ -14,6 +16,11 @@ from streamer.settings.vetting import VettingSettings
 
 _LEAST_FORMAL_SHARE = 1e-5
 """Of a point's variance. Below this, single precision leaves nothing of the formal part."""
+
+USUAL, LONE = 0, -1
+"""Two of a curve's stretches: the commonest kind of night, and nights too far from others to fix a level."""
+_UNLIKE = 3.0
+"""Nights are of another kind when their weights or their cadence differ from the median's by this factor."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +35,17 @@ class Curve:
     """The SysRem functions, [component, point], that were fitted to `mag` with no transit in mind."""
     frames: I64
     """The place of each point among the frames that the star shares with the others."""
+    stretch: I64
+    """Labels the kinds of night, each of which gets a noise model of its own."""
+    evening: F64
+    """The factor on a point's weight in the search; under 1 on a heavy night."""
     star_variance: float = 0.0
     window_days: float = 0.0
     """Of the filter that took out its slow variability; 0 for none."""
 
     def keep(self, points: Mask) -> "Curve":
         """Gives the curve of these points alone."""
-        names = ("bjd_tdb", "mag", "variance", "basis", "frames")
+        names = ("bjd_tdb", "mag", "variance", "basis", "frames", "stretch", "evening")
         return replace(self, **{name: getattr(self, name)[..., points] for name in names})
 
     def with_mag(self, mag: F64) -> "Curve":
@@ -44,10 +55,10 @@ class Curve:
     def weight(self) -> F64:
         return np.reciprocal(self.variance)
 
-    @property
+    @cached_property
     def search_weight(self) -> F64:
-        """The weights that the search uses, which include the star's own variance."""
-        return 1 / (self.variance + self.star_variance)
+        """The weights that the search uses, which include the star's own variance. No night dominates."""
+        return self.evening / (self.variance + self.star_variance)
 
     @property
     def span_days(self) -> float:
@@ -73,7 +84,36 @@ def curve_of(residuals: Residuals, row: int, bjd_tdb: F64, basis: F64) -> Curve:
     star_variance = float(residuals.star_variance[row])
     variance = np.maximum(total - star_variance, _LEAST_FORMAL_SHARE * total)
     mag, window_days = residuals.mag[row, frames].astype(np.float64), float(residuals.window_days[row])
-    return Curve(bjd_tdb[frames], mag, variance, basis[:, frames], frames, star_variance, window_days)
+    times, evening = bjd_tdb[frames], residuals.search_weight[row, frames] / residuals.weight[row, frames]
+    stretch = stretches(times, variance, window_days)
+    return Curve(
+        times,
+        mag,
+        variance,
+        basis[:, frames],
+        frames,
+        stretch,
+        evening.astype(np.float64),
+        star_variance,
+        window_days,
+    )
+
+
+def stretches(bjd_tdb: F64, variance: F64, window_days: float) -> I64:
+    """Labels each point by the kind of its night: by its precision, its cadence, and whether it is alone."""
+    edges = uneven.night_edges(bjd_tdb)
+    points = np.diff(edges)
+    weight = np.add.reduceat(1 / variance, edges[:-1]) / points
+    rate = uneven.per_boxcar(bjd_tdb, np.ones(len(bjd_tdb)), edges)
+    precise, dense = (np.rint(np.log(x / np.median(x)) / np.log(_UNLIKE**2)) for x in (weight, rate))
+    _, kind, nights = np.unique(precise + 1j * np.maximum(dense, 0), return_inverse=True, return_counts=True)
+    label = np.repeat((kind - nights.argmax()) % len(nights), points)
+    alone = np.zeros(len(label), np.bool_)
+    for lone in uneven.lone_stretches(bjd_tdb, seasons.GAP_DAYS, seasons.MIN_DAYS):
+        alone[lone] = True
+    for lone in variability.lone_stretches(bjd_tdb, window_days) if window_days else ():
+        alone[lone] = True
+    return np.where(alone, LONE, label) if (~alone & (label == USUAL)).any() else label
 
 
 def host_of(star: CatalogStar | None, sky: Sky, settings: VettingSettings) -> Host:

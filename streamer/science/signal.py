@@ -1,5 +1,6 @@
 """A vetted signal: everything that an alert, a page or `streamer search` says about it."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -74,6 +75,28 @@ class Host(Record):
     """None without a catalogue row; empty when the aperture is clear."""
 
 
+class Dip(Record):
+    """Something that dims a star. A `transit` is subtracted for the sake of others; the rest are masked."""
+
+    kind: Literal["transit", "daily", "night", "spoilt"]
+    """A periodic dip; one at the same hours every day; one on a single night; one transit that is spoilt."""
+    period_days: float
+    epoch_bjd_tdb: float
+    duration_days: float
+    depth_mag: float
+
+
+class FittedWith(Record):
+    """What it takes, besides the detrended star, to make again the very curve that a signal was fitted to."""
+
+    softness: float
+    """Of the softened box."""
+    restored: list[Dip]
+    """The dips beside which the star's trend and SysRem coefficients were fitted again."""
+    removed: list[Dip]
+    """The dips that were then taken out, to leave this signal alone."""
+
+
 class SignalFit(Record):
     """One periodic dimming of one star, as it was fitted."""
 
@@ -102,17 +125,20 @@ class SignalFit(Record):
     transit_count: int
     planet_radius_rjup: float | None
     duration_ratio: float | None
-    """The paper's η: the duration over that of a central transit."""
+    """η: the duration over that of a central transit."""
     host: Host
     aliases: list[Alias]
     transits: list[Transit]
     """The observed transits; the best 50 when there are more."""
     folded: Folded
+    fitted_with: FittedWith
 
 
 class Signal(SignalFit):
     """One periodic dimming of one star, fitted and tested."""
 
+    metrics: dict[str, float | None]
+    """All that was measured, by name, whether or not its test is switched on."""
     tests: list[Outcome]
     passed: bool
     priority: Priority
@@ -120,15 +146,21 @@ class Signal(SignalFit):
     """Why it failed or lost priority; empty when every test passed."""
 
 
-def related(one: Signal, other: Signal) -> bool:
-    """Whether either predicts most of the dips seen in the other, as an alias or a sharper period does."""
-    return _share_predicted(one, other) > 0.5 or _share_predicted(other, one) > 0.5
+def related(one: SignalFit, other: SignalFit) -> bool:
+    """Says whether either predicts most of the other's dips, as an alias or a sharper period does."""
+    return any(
+        predicts(by.period_days, by.epoch_bjd_tdb, max(by.duration_hours, seen.duration_hours), seen.transits)
+        for by, seen in ((one, other), (other, one))
+    )
 
 
-def _share_predicted(by: Signal, seen: Signal) -> float:
-    weight = np.array([max(dip.depth_mag, 0) / dip.depth_err_mag**2 for dip in seen.transits])
+def predicts(
+    period_days: float, epoch_bjd_tdb: float, duration_hours: float, seen: Sequence[Transit]
+) -> bool:
+    """Says whether an ephemeris has a transit at most of these dips, counted by their weight."""
+    weight = np.array([max(dip.depth_mag, 0) / dip.depth_err_mag**2 for dip in seen])
     if not weight.any():
-        return 0.0
-    turns = (np.array([dip.bjd_tdb for dip in seen.transits]) - by.epoch_bjd_tdb) / by.period_days
-    miss_hours = 24 * by.period_days * np.abs(turns - np.rint(turns))
-    return float(np.average(miss_hours < max(by.duration_hours, seen.duration_hours) / 2, weights=weight))
+        return False
+    turns = (np.array([dip.bjd_tdb for dip in seen]) - epoch_bjd_tdb) / period_days
+    miss_hours = 24 * period_days * np.abs(turns - np.rint(turns))
+    return bool(np.average(miss_hours < duration_hours / 2, weights=weight) > 0.5)

@@ -11,7 +11,7 @@ from streamer.science.host.sky import Sky
 from streamer.science.lightcurve import Target, curve_of, host_of
 from streamer.science.search.finer import finer_grid
 from streamer.science.signal import Signal
-from streamer.science.vet import vet_stars
+from streamer.science.vet import Searching, vet_stars
 from streamer.settings import Science
 
 
@@ -32,6 +32,6 @@ def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 
     host = host_of(curve.star, sky, settings)
     target = Target(curve.star_id, points, float(stars.mean_mag[0]), curve.star, host, curve.barycentric)
     grid = finer_grid(curve.bjd_tdb, science.search)
-    [vetted] = vet_stars([target], [()], curve.bjd_tdb, grid, science, threads, thorough=True)
-    signals = [decide(measured, settings) for measured in vetted.signals]
+    [vetted] = vet_stars([Searching(target, thorough=True)], curve.bjd_tdb, grid, science, threads)
+    signals = sorted((decide(one, settings) for one in vetted.signals), key=lambda signal: not signal.passed)
     return Searched(signals, "" if signals else vetted.reason)

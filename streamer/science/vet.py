@@ -1,4 +1,7 @@
-"""The finer search and the measuring of the selected stars, repeated while masking may uncover more."""
+"""Finds and measures the signals of the selected stars. It runs no test.
+
+The finer search is done for many stars at once. All else is a pure function of one star, on any core.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,156 +9,160 @@ from functools import partial
 
 from streamer.arrays import F64
 from streamer.cores import map_on_cores
-from streamer.science.decide.verdicts import decide
 from streamer.science.findings import Alerted
-from streamer.science.fit import masking
-from streamer.science.fit.aliases import commensurate
 from streamer.science.fit.box import Ephemeris
-from streamer.science.fit.daily import DAILY_SHARE
-from streamer.science.fit.restore import fit_best_peak, restore_depth
-from streamer.science.fit.transit import FittedTransit
+from streamer.science.fit.dips import FAINTEST_SIGMA, Found, next_dip
+from streamer.science.fit.joint import fit_together
+from streamer.science.fit.restore import left_to_search
 from streamer.science.lightcurve import Curve, Target
 from streamer.science.metrics.measure import Measured, measure_signal
 from streamer.science.search.finer import StarPeaks, search_curves
 from streamer.science.search.grid import Grid
-from streamer.science.signal import Signal, related
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
 
-_MOST_ARTEFACTS = 2
-_HOPELESS_SIGMA = 1.0  # under the threshold; restoring what detrending took never gains this much
-_NOT_A_DIP = frozenset({"significance", "one_night", "one_point", "day_alias"})
+_MOST_OTHER_DIPS = 2
+"""Daily patterns, single nights and secondary eclipses that are masked before the search gives up."""
 
 
 @dataclass(frozen=True)
 class Vetted:
     """What was measured on one star."""
 
-    signals: list[Measured] = field(default_factory=list)
-    reason: str = "the finer search found no dimming"
+    signals: list[Measured]
+    """Periodic dips before artefacts, and each kind in the order of finding."""
+    reason: str
     """Why there is no signal, when there is none."""
-    followed: dict[str, Measured] = field(default_factory=dict)
+    followed: dict[str, Measured]
     """By candidate id."""
 
 
 @dataclass(frozen=True)
-class _Star:
+class Searching:
+    """A star part of the way through its searches."""
+
     target: Target
-    alerted: Sequence[Alerted]
-    left: Curve | None
-    peaks: list[StarPeaks]
-    signals: list[tuple[Measured, Signal]]
-    reason: str = "the finer search found no dimming"
+    alerted: Sequence[Alerted] = ()
+    thorough: bool = False
+    """Measure its strongest dip, however weak."""
+    found: list[Found] = field(default_factory=list)
+    peaks: list[StarPeaks] = field(default_factory=list)
+    """Those of each search."""
+    left: Curve | None = None
+    """What the next search sees, once a dip is masked."""
 
 
 def vet_stars(
-    targets: Sequence[Target],
-    alerted: Sequence[Sequence[Alerted]],
-    bjd_tdb: F64,
-    grid: Grid,
-    science: Science,
-    threads: int,
-    thorough: bool = False,
+    stars: Sequence[Searching], bjd_tdb: F64, grid: Grid, science: Science, threads: int
 ) -> list[Vetted]:
-    """Finds and measures the signals of stars that share these frame times.
-
-    With `thorough`, a star's strongest signal is measured however weak it is.
-    """
-    stars = [_Star(target, own, target.curve, [], []) for target, own in zip(targets, alerted, strict=True)]
-    for _ in range(science.vetting.max_signals + _MOST_ARTEFACTS):
-        curves = {row: star.left for row, star in enumerate(stars) if star.left is not None}
-        if not curves:
-            break
-        peaks = search_curves(list(curves.values()), bjd_tdb, grid, threads)
-        active = [
-            replace(stars[row], peaks=[*stars[row].peaks, own])
-            for row, own in zip(curves, peaks, strict=True)
+    """Searches stars that share these frame times until each has no more to show, and measures them."""
+    vetted: dict[int, Vetted] = {}
+    active = dict(enumerate(stars))
+    while active:
+        peaks = search_curves(
+            [star.left or star.target.curve for star in active.values()], bjd_tdb, grid, threads
+        )
+        searched = [
+            replace(star, peaks=[*star.peaks, own]) for star, own in zip(active.values(), peaks, strict=True)
         ]
-        step = partial(_next_signal, science=science, thorough=thorough)
-        for row, star in zip(curves, map_on_cores(step, active, threads), strict=True):
-            stars[row] = star
-    return [_follow(star, science) for star in stars]
+        steps = dict(
+            zip(active, map_on_cores(partial(_step, science=science), searched, threads), strict=True)
+        )
+        active = {row: star for row, star in steps.items() if isinstance(star, Searching)}
+        vetted |= {row: star for row, star in steps.items() if isinstance(star, Vetted)}
+    return [vetted[row] for row in range(len(stars))]
 
 
-def _next_signal(star: _Star, science: Science, thorough: bool) -> _Star:
-    settings, curve, peaks = science.vetting, star.left, star.peaks[-1]
-    assert curve is not None
-    passed = [masking.ephemeris_of(signal) for _, signal in star.signals if signal.passed]
-
-    def is_new(ephemeris: Ephemeris) -> bool:
-        # What is left at a masked planet's period is its secondary eclipse, or the wings of its transit.
-        return not any(commensurate(ephemeris, old, curve.span_days) for old in passed)
-
-    def going_on(left: Curve | None) -> _Star:
-        return replace(star, left=left if left and len(left.mag) >= settings.min_points else None)
-
-    starts = list(filter(is_new, peaks.dimmings))
-    if not starts:
-        return going_on(None)
-    announced = list(filter(is_new, (masking.ephemeris_of(a.signal) for a in star.alerted if a.standing)))
-    found = fit_best_peak(curve, star.target.host, starts, announced, science)
-    if not is_new(found.fit.ephemeris):
-        return going_on(None)
-    in_full = bool(announced) or (thorough and not star.signals)
-    if not in_full and (reason := _why_hopeless(found, settings)):
-        star = replace(star, reason=reason)
-        return going_on(_past_an_artefact(curve, found, settings))
-
-    found = restore_depth(found)
-    measured = measure_signal(star.target, found, peaks, science)
-    if measured is None:
-        return going_on(None)
-    signal = decide(measured, settings)
-    star = replace(star, signals=[*star.signals, (measured, signal)])
-    if signal.passed:
-        wanted = len(passed) + 1 < settings.max_signals
-        return going_on(masking.without_transits(curve, found.fit.ephemeris) if wanted else None)
-    left = _past_an_artefact(curve, found, settings)
-    if left is None and "one_night" in _failed(signal) and "significance" not in _failed(signal):
-        left = masking.without_the_strongest_night(curve, found)
-    return going_on(left)
+def _step(star: Searching, science: Science) -> Searching | Vetted:
+    """Fits the latest search's best dip. Gives the star to search again or, if that is no use, measured."""
+    settings, curve = science.vetting, star.left or star.target.curve
+    if dimmings := star.peaks[-1].dimmings:
+        sought = [
+            one
+            for one in star.alerted
+            if one.standing and not any(f.is_about(one.signal) for f in star.found)
+        ]
+        found = next_dip(
+            curve, star.target.host, dimmings, list(map(_ephemeris_of, sought)), star.found, settings
+        )
+        star = replace(star, found=[*star.found, found])
+        transits = sum(one.dip.kind == "transit" and not one.echo for one in star.found)
+        if (
+            transits < settings.max_signals
+            and len(star.found) - transits <= _MOST_OTHER_DIPS
+            and found.may_hide_others
+        ):
+            left = left_to_search(star.target.curve, [one.dip for one in star.found])
+            if len(left.mag) >= settings.min_points:
+                return replace(star, left=left)
+    return measure_star(star, science)
 
 
-def _follow(star: _Star, science: Science) -> Vetted:
-    signals = sorted(star.signals, key=lambda pair: (not pair[1].passed, bool(_failed(pair[1]) & _NOT_A_DIP)))
-    followed: dict[str, tuple[Measured, Signal]] = {}
-    free = list(signals)
+def measure_star(star: Searching, science: Science) -> Vetted:
+    """Fits a star's dips together, with those of its candidates, and measures each."""
+    settings = science.vetting
+    found, places = _with_the_candidates(star, settings)
+    wanted = [
+        place
+        for place, one in enumerate(found)
+        if place in places.values() or _worth_measuring(one, settings) or (star.thorough and place == 0)
+    ]
+    # The last search of a star ends on noise, which must not be fitted beside its signals.
+    kept = [place for place, one in enumerate(found) if place in wanted or one.stands_out]
+    fitted = fit_together(star.target.curve, {place: found[place] for place in kept}, wanted, settings)
+    measured = {
+        place: signal
+        for place in sorted(fitted, key=lambda place: (found[place].dip.kind != "transit", place))
+        if (
+            signal := measure_signal(
+                star.target, fitted[place], star.peaks[place if place < len(star.found) else 0], science
+            )
+        )
+    }
+    followed = {candidate_id: measured[place] for candidate_id, place in places.items() if place in measured}
+    return Vetted(list(measured.values()), _why_none(star.found), followed)
+
+
+def _with_the_candidates(star: Searching, settings: VettingSettings) -> tuple[list[Found], dict[str, int]]:
+    """Gives the star's dips, with each candidate's that the search missed, and each candidate's place.
+
+    Should two candidates prove to be one signal, the older standing one keeps it.
+    """
+    found, places = list(star.found), dict[str, int]()
     for candidate in sorted(star.alerted, key=lambda one: (not one.standing, one.candidate_id)):
-        if pair := next((pair for pair in free if related(candidate.signal, pair[1])), None):
-            free.remove(pair)
-            followed[candidate.candidate_id] = pair
-            continue
-        curve, own = star.target.curve, [masking.ephemeris_of(candidate.signal)]
-        for _, other in (*free, *followed.values()):
-            if other.passed:
-                curve = masking.without_transits(curve, masking.ephemeris_of(other))
-        if len(curve.mag) >= science.vetting.min_points:
-            found = restore_depth(fit_best_peak(curve, star.target.host, own, own, science))
-            if measured := measure_signal(star.target, found, star.peaks[0], science):
-                followed[candidate.candidate_id] = measured, decide(measured, science.vetting)
-    return Vetted([one for one, _ in signals], star.reason, {key: one for key, (one, _) in followed.items()})
+        same = [
+            place
+            for place, one in enumerate(found)
+            if one.dip.kind != "night" and one.is_about(candidate.signal)
+        ]
+        if not same:
+            left = left_to_search(star.target.curve, [one.dip for one in found if one.stands_out])
+            if len(left.mag) >= settings.min_points:
+                own = [_ephemeris_of(candidate)]
+                same = [len(found)]
+                found.append(next_dip(left, star.target.host, own, own, found, settings))
+        if free := [place for place in same if place not in places.values()]:
+            places[candidate.candidate_id] = free[0]
+    return found, places
 
 
-def _why_hopeless(found: FittedTransit, settings: VettingSettings) -> str:
-    """Says why a signal is plainly noise or a daily pattern, if it is."""
-    dip = f"its best dip, at {found.fit.ephemeris.period_days:.5f} d,"
-    if settings.day_alias.fail and found.beyond_daily[0] <= DAILY_SHARE:
+def _worth_measuring(found: Found, settings: VettingSettings) -> bool:
+    """Spares noise the cost, and daily patterns too unless their test is off."""
+    return found.real and not found.echo and (found.dip.kind != "daily" or settings.day_alias.fail is None)
+
+
+def _why_none(found: Sequence[Found]) -> str:
+    if not found:
+        return "the finer search found no dimming"
+    last = found[-1].transit
+    dip = f"its best dip, at {last.fit.ephemeris.period_days:.5f} d,"
+    if found[-1].dip.kind == "daily":
         return f"day_alias: {dip} repeats at the same hour every day"
-    weakest = (settings.significance.fail or 0) - _HOPELESS_SIGMA
-    if found.fit.signal_to_noise < weakest:
-        return f"significance: {dip} is at most {found.fit.signal_to_noise:.1f} σ above its red noise"
-    if weakest > 0 and found.significance < weakest:
-        return f"significance: {dip} is {found.significance:.1f} σ above its red noise"
-    return ""
+    if last.fit.signal_to_noise < FAINTEST_SIGMA:  # which spares measuring the noise
+        return f"significance: {dip} is at most {last.fit.signal_to_noise:.1f} σ above its red noise"
+    return f"significance: {dip} is {last.significance:.1f} σ above its red noise"
 
 
-def _past_an_artefact(curve: Curve, found: FittedTransit, settings: VettingSettings) -> Curve | None:
-    """Gives the star without its daily pattern, if that is what was found."""
-    share, day = found.beyond_daily
-    if not settings.try_aliases or share > DAILY_SHARE:
-        return None
-    return masking.without_the_daily_pattern(curve, found.fit.ephemeris, day)
-
-
-def _failed(signal: Signal) -> set[str]:
-    return {test.name for test in signal.tests if test.verdict == "fail"}
+def _ephemeris_of(candidate: Alerted) -> Ephemeris:
+    signal = candidate.signal
+    return Ephemeris(signal.period_days, signal.epoch_bjd_tdb, signal.duration_hours / 24)

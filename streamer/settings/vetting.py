@@ -15,7 +15,7 @@ Threshold = Annotated[float | None, BeforeValidator(_off_is_none)]
 
 
 class Limit(Record):
-    """The thresholds of one test. With both `off`, the test is not run."""
+    """The thresholds of one test. With both `off`, it is measured and not judged."""
 
     warn: Threshold = None
     """Lowers the priority."""
@@ -41,10 +41,14 @@ class VettingSettings(Record):
     """Radius of the photometric aperture."""
     neighbour_range_mag: float = Field(5.0, gt=0)
     """Neighbours are listed down to this much fainter than the star."""
-    max_signals: int = Field(2, ge=1, le=10)
-    """Signals sought on one star, each with those before it masked."""
+    max_signals: int = Field(4, ge=1, le=10)
+    """Signals sought on one star, and fitted together before any is tested."""
     try_aliases: bool = True
     """Try multiples of the period, and search again under a pattern that repeats daily."""
+    drop_spoilt_transits: bool = True
+    """Leave out of the fit up to a fifth of the transits, if their depth is far from that of the rest."""
+    durations_at_half_depth: bool = True
+    """Take η between two widths at half depth, not over a time from first to last contact."""
     ellipsoidal_red_noise: bool = True
     """Judge the ellipsoidal variation against red noise, not against the formal errors."""
     ellipsoidal_floor_mag: float = Field(1e-4, ge=0)
@@ -87,6 +91,8 @@ class VettingSettings(Record):
     """Most share of Δχ² from one point."""
     depth_consistency: Limit = Limit(warn=3, fail=4.5)
     """Most scatter of the single transits' depths, as Gaussian σ."""
+    spoilt_transits: Limit = Limit(warn=0)
+    """Most transits left out of the fit because their depth is far from that of all the others."""
     both_sides: Limit = Limit(fail=2.5)
     """Least S/N of the fall into transit, and of the rise out of it."""
     day_alias: Limit = Limit(fail=6.5)
@@ -136,6 +142,8 @@ _PAPER: dict[str, Any] = {
     "softness": 11.0,
     "max_signals": 1,
     "try_aliases": False,
+    "drop_spoilt_transits": False,
+    "durations_at_half_depth": False,
     "ellipsoidal_red_noise": False,
     "ellipsoidal_floor_mag": 0.0,
     "reduced_chi2": Limit(fail=3.5),

@@ -28,11 +28,13 @@ def _list_of(plain: str) -> Layout:
     return {"__all__": _keys(plain)}
 
 
+_DIPS = _list_of("kind period_days epoch_bjd_tdb duration_days depth_mag")
+
 SIGNAL = _keys(
     """star_id period_days period_err_days epoch_bjd_tdb epoch_err_days epoch_corrected
     duration_hours duration_err_hours depth_mag depth_err_mag mean_mag
     delta_chi2 signal_to_noise signal_to_red_noise ellipsoidal_signal_to_noise
-    transit_count planet_radius_rjup duration_ratio passed priority reason""",
+    transit_count planet_radius_rjup duration_ratio metrics passed priority reason""",
     host=_keys(
         "ra_deg dec_deg vmag jmag hmag kmag tic_id teff_k spectral_type radius_rsun mass_msun radius_source",
         neighbours=_list_of("star_id separation_arcsec delta_mag"),
@@ -40,6 +42,7 @@ SIGNAL = _keys(
     aliases=_list_of("period_days epoch_bjd_tdb delta_chi2"),
     transits=_list_of("bjd_tdb depth_mag depth_err_mag points"),
     folded=_keys("hours mag mag_err"),
+    fitted_with=_keys("softness", restored=_DIPS, removed=_DIPS),
     tests=_list_of("name value threshold verdict detail"),
 )
 

@@ -30,13 +30,24 @@ CREATE TABLE IF NOT EXISTS migrations (
 
 
 def _to_format_2(db: Transaction) -> None:
-    """Give every stored signal, candidate and set of settings its `version`."""
+    """Give every stored signal, candidate and set of settings its `version`.
+
+    A signal also gains what it was fitted with, as far as that is known, and no metrics until its next look.
+    """
 
     def versioned(record: Json) -> Json:
         return {"version": 2, **record}
 
-    _rewrite(db, "signals", "signal", versioned)
-    _rewrite(db, "candidates", "candidate", versioned)
+    def signal(old: Json) -> Json:
+        own = {name: old[name] for name in ("period_days", "epoch_bjd_tdb", "depth_mag")}
+        dip = {"kind": "transit", "duration_days": old["duration_hours"] / 24, **own}
+        return old | {"fitted_with": {"softness": 7.0, "restored": [dip], "removed": []}, "metrics": {}}
+
+    def candidate(old: Json) -> Json:
+        return versioned(old) | {name: signal(old[name]) for name in ("signal", "announced")}
+
+    _rewrite(db, "signals", "signal", lambda old: versioned(signal(old)))
+    _rewrite(db, "candidates", "candidate", candidate)
     _rewrite(db, "models", "settings", versioned)
     _rewrite(db, "closings", "settings", versioned)
 

@@ -12,10 +12,11 @@ import pyarrow as pa
 from streamer.candidates.records import Candidate
 from streamer.messages.alert import Alert
 from streamer.science.detrend.model import Model
+from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.science.signal import Signal
 from streamer.store import Transaction, forms
 from streamer.store.database import Store
-from streamer.store.rows import execute, insert, lent, scalar, select
+from streamer.store.rows import cursor, execute, insert, lent, scalar, select
 from streamer.store.snapshot import Snapshot
 
 
@@ -90,6 +91,16 @@ def save_search(
         }
         rows.append(place | {"passed": signal.passed, "signal": forms.dump_signal(signal)})
     insert(db, "signals", rows)
+
+
+def load_search(db: Transaction, field_id: str, star_ids: Sequence[str]) -> Findings:
+    """Return the latest results of these stars, in order of id."""
+    these = "WHERE field_id = ? AND star_id IN (SELECT star_id FROM incoming) ORDER BY star_id"
+    with lent(db, pa.table({"star_id": pa.array(star_ids, pa.string())})):
+        query = f"SELECT {', '.join(STAR_RESULTS.names)} FROM star_results {these}"
+        stars = cursor(db).sql(query, params=[field_id]).to_arrow_table()
+        signals = select(db, f"SELECT signal FROM signals {these}, rank", field_id)
+    return Findings(stars, [forms.load_signal(row["signal"]) for row in signals])
 
 
 def save_quality(db: Transaction, snapshot: Snapshot, model: Model | None) -> None:

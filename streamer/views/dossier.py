@@ -1,18 +1,16 @@
 """One star's light curve and periodogram, made on demand from its own points and the field's model."""
 
-from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
 from streamer.arrays import F64
 from streamer.errors import InputError
-from streamer.science.detrend.apply import applied_basis, residuals
-from streamer.science.detrend.residuals import Residuals
-from streamer.science.fit.box import softened_box
+from streamer.science.detrend.apply import residuals
+from streamer.science.fit.restore import restore
+from streamer.science.lightcurve import Target
 from streamer.science.search.grid import plan
 from streamer.science.search.single import periodogram
-from streamer.science.signal import Signal
 from streamer.store.database import Store
 from streamer.views.fitted import FittedField, fitted_field
 from streamer.views.records import Curve, Dossier, Spectrum, StarReport
@@ -22,7 +20,7 @@ _SPECTRUM_RUNS = 500
 
 
 def dossier(store: Store, field_id: str, star_id: str, now: datetime, search: bool = True) -> Dossier | None:
-    """None for an unknown star. One that no update has covered has no curve."""
+    """Gathers what a star's page shows; None for an unknown star. One not yet searched has no curve."""
     star = star_report(store, field_id, star_id, now)
     if star is None:
         return None
@@ -32,45 +30,34 @@ def dossier(store: Store, field_id: str, star_id: str, now: datetime, search: bo
     index = field.data.star_ids.index(star_id)
     only = slice(index, index + 1)
     detrended = residuals(field.model, field.data, only, field.science.detrend)
-    mag, weight = detrended.mag[0].astype(float), detrended.weight[0].astype(float)
-    if not weight.any():
+    if not detrended.points[0]:
         return Dossier(star=star, curve=None, spectrum=None)
     raw_mag = field.data.read(only, slice(None))[0][0]
+    mag, weight = detrended.mag[0].astype(float), detrended.search_weight[0].astype(float)
     return Dossier(
         star=star,
-        curve=_curve(field, star, detrended, raw_mag.astype(float)),
+        curve=_curve(star, field.stars.target(star_id, detrended, 0), raw_mag.astype(float)),
         spectrum=_spectrum(field, mag, weight) if search else None,
     )
 
 
-def _curve(field: FittedField, star: StarReport, detrended: Residuals, raw_mag: F64) -> Curve:
-    mag, weight = detrended.mag[0].astype(float) + detrended.mean_mag[0], detrended.weight[0].astype(float)
-    data, usable = field.data, weight > 0
-    bjd_tdb, corrected = field.clock.times_for(star.catalog)
-    basis = applied_basis(field.model, data.bjd_tdb, float(detrended.window_days[0]))
-    signals = [each.signal for place, each in enumerate(star.findings) if place == 0 or each.candidate]
-    mag = with_transits_restored(bjd_tdb, mag, weight, basis, signals)
+def _curve(star: StarReport, target: Target, raw_mag: F64) -> Curve:
+    """Gives the curve that the star's signals were tested on, with all of them still in it."""
+    curve = target.curve
+    if star.findings:
+        fitted_with = star.findings[0].signal.fitted_with
+        curve, _ = restore(curve, fitted_with.restored, fitted_with.softness)
     return Curve(
         field_id=star.field_id,
         star_id=star.star_id,
         ra_deg=star.catalog and star.catalog.ra,
         dec_deg=star.catalog and star.catalog.dec,
-        times_corrected=corrected,
-        bjd_tdb=bjd_tdb[usable].round(7).tolist(),
-        mag=mag[usable].round(7).tolist(),
-        mag_err=(weight[usable] ** -0.5).tolist(),
-        raw_mag=raw_mag[usable].round(7).tolist(),
+        times_corrected=target.epoch_corrected,
+        bjd_tdb=curve.bjd_tdb.round(7).tolist(),
+        mag=(curve.mag + target.mean_mag).round(7).tolist(),
+        mag_err=np.sqrt(curve.variance + curve.star_variance).tolist(),
+        raw_mag=raw_mag[curve.frames].round(7).tolist(),
     )
-
-
-def with_transits_restored(bjd_tdb: F64, mag: F64, weight: F64, basis: F64, signals: Sequence[Signal]) -> F64:
-    """SysRem takes a bite out of a transit. Fitting its basis again, beside the transits, gives that back."""
-    if not signals or not len(basis):
-        return mag
-    boxes = [softened_box(bjd_tdb, s.period_days, s.epoch_bjd_tdb, s.duration_hours / 24) for s in signals]
-    design, root = np.vstack([basis, np.ones_like(mag), *boxes]), np.sqrt(weight)
-    terms = np.linalg.lstsq((design * root).T, mag * root)[0]
-    return np.asarray(mag - terms[: len(basis)] @ basis)
 
 
 def _spectrum(field: FittedField, mag: F64, weight: F64) -> Spectrum | None:

@@ -8,12 +8,11 @@ from streamer.arrays import F64
 from streamer.science.detrend.model import Model
 from streamer.science.search.coverage import transit_probability
 from streamer.settings.search import SearchSettings
-from streamer.times import ORDINAL_JD
+from streamer.times import ORDINAL_JD, SIDEREAL_DAY
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, spanning_log
 from streamer.views.records import NightReport
 from streamer.views.star_charts import date_axis
 
-_SIDEREAL_DAY = 0.99726957
 _SEASON_DAYS = 200
 _COVERAGE_PERIODS = 400
 
@@ -50,7 +49,7 @@ def basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
 
     The site is not known, so hour angle is counted from the middle of the usual night.
     """
-    turns = bjd_tdb / _SIDEREAL_DAY
+    turns = bjd_tdb / SIDEREAL_DAY
     middle = np.angle(np.exp(2j * np.pi * turns).mean()) / (2 * np.pi)
     hours = 24 * ((turns - middle + 0.5) % 1 - 0.5)
     x = spanning("Sidereal hours from mid-run", hours)

@@ -5,7 +5,8 @@ from functools import cached_property, lru_cache
 
 from streamer.photometry import FieldData
 from streamer.science.detrend.model import Model
-from streamer.science.host.sky import FrameClock, Sky
+from streamer.science.field import FieldStars
+from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.store import models, snapshot
 from streamer.store.database import Store
@@ -21,7 +22,7 @@ class FittedField:
     data: FieldData
     model: Model
     science: Science
-    clock: FrameClock
+    stars: FieldStars
 
     @cached_property
     def coverage(self) -> Chart:
@@ -41,6 +42,6 @@ def _load(store: Store, field_id: str, _sequence: int) -> FittedField | None:
         if fitted is None or fitted.model is None:
             return None
         field = snapshot.load(store, db, field_id, fitted.sequence, _CHUNK_MB)
-    data = field.data
-    clock = FrameClock(data.bjd_tdb, Sky(field.catalog), data.star_ids, field.reference, field.barycentric)
-    return FittedField(data, fitted.model, fitted.science, clock)
+    context = Context(field.catalog, reference=field.reference, barycentric=field.barycentric)
+    stars = FieldStars(field.data, fitted.model, context, fitted.science.vetting)
+    return FittedField(field.data, fitted.model, fitted.science, stars)

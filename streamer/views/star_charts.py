@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 
 from streamer.arrays import F64, Mask
-from streamer.science.fit.box import softened_box
-from streamer.science.signal import Signal, related
+from streamer.science.fit.box import DEFAULT_SOFTNESS, softened_box
+from streamer.science.fit.restore import without
+from streamer.science.signal import FittedWith, Signal
 from streamer.times import ORDINAL_JD
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, upright
 from streamer.views.records import Curve, Dip, Dossier, Spectrum
@@ -15,6 +16,7 @@ from streamer.views.records import Curve, Dip, Dossier, Spectrum
 _DIMMING = "Dimming (mmag)"
 _HOURS = "Hours from mid-transit"
 _STACKED_TRANSITS = 6
+_NOTHING_FITTED = FittedWith(softness=DEFAULT_SOFTNESS, restored=[], removed=[])
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class _Fold:
     cycles: F64
     mmag: F64
     weight: F64
+    softness: float
 
     def hours(self, phase: float = 0.0) -> F64:
         return ((self.cycles - phase + 0.5) % 1 - 0.5) * self.dip.period_days * 24
@@ -34,7 +37,7 @@ class _Fold:
         return Axis(label, -reach, reach)
 
     def model(self, hours: F64) -> F64:
-        box = softened_box(hours / 24, self.dip.period_days, 0.0, self.dip.duration_hours / 24)
+        box = softened_box(hours / 24, self.dip.period_days, 0.0, self.dip.duration_hours / 24, self.softness)
         return 1000 * self.dip.depth_mag * box
 
     def binned(
@@ -54,7 +57,7 @@ class _Fold:
 
 
 def star_charts(dossier: Dossier, signal: Signal | None) -> list[Chart]:
-    """Folded on the signal or, without one, on the coarse search's best period."""
+    """Draws the star, folded on the signal or, without one, on the coarse search's best period."""
     curve, search = dossier.curve, dossier.star.search
     if curve is None:
         return []
@@ -63,29 +66,21 @@ def star_charts(dossier: Dossier, signal: Signal | None) -> list[Chart]:
     periodogram = [_periodogram(dossier.spectrum, dip)] if dossier.spectrum else []
     if dip is None:
         return [_season(curve), *periodogram]
-    standing = [
-        each.signal
-        for each in dossier.star.findings
-        if each.candidate and each.candidate.status == "standing"
-    ]
-    others = [other for other in standing if signal and other != signal and not related(other, signal)]
-    fold = _fold(curve, dip, others)
+    fold = _fold(curve, dip, signal.fitted_with if signal else _NOTHING_FITTED)
     depths = [_depths(signal)] if signal and signal.transits else []
     shape = [_orbit(fold), _odd_even(fold), _secondary(fold), _single_transits(fold)]
     return [_transit(fold), *periodogram, *shape, *depths, _season(curve)]
 
 
-def _fold(curve: Curve, dip: Dip, others: list[Signal]) -> _Fold:
-    """Without the transits of the star's other candidates, which would pass for noise or for a secondary."""
-    bjd_tdb = np.array(curve.bjd_tdb)
-    cycles = (bjd_tdb - dip.epoch_bjd_tdb) / dip.period_days
-    mmag, weight = 1000 * np.array(curve.mag), (1000 * np.array(curve.mag_err)) ** -2.0
-    for other in others:
-        box = softened_box(bjd_tdb, other.period_days, other.epoch_bjd_tdb, other.duration_hours / 24)
-        mmag -= 1000 * other.depth_mag * box
+def _fold(curve: Curve, dip: Dip, fitted_with: FittedWith) -> _Fold:
+    """Folds the curve without the other dips that vetting took out of it."""
+    times = np.array(curve.bjd_tdb)
+    kept, mag, added = without(fitted_with.removed, times, np.array(curve.mag), fitted_with.softness)
+    cycles = (times[kept] - dip.epoch_bjd_tdb) / dip.period_days
+    mmag, weight = 1000 * mag[kept], 1e-6 / (np.array(curve.mag_err) ** 2 + added)[kept]
     outside = np.abs(cycles - np.rint(cycles)) * dip.period_days * 24 > 0.6 * dip.duration_hours
     baseline = np.average(mmag[outside], weights=weight[outside]) if outside.any() else mmag.mean()
-    return _Fold(dip, cycles, mmag - baseline, weight)
+    return _Fold(dip, cycles, mmag - baseline, weight, fitted_with.softness)
 
 
 def _periodogram(spectrum: Spectrum, dip: Dip | None) -> Chart:

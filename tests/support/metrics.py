@@ -12,7 +12,7 @@ from streamer.science.metrics.system import SystemMetrics
 from streamer.settings.vetting import VettingSettings
 
 _PLANET = {
-    "dip": DipMetrics(20.0, 18.0, 9.0, 17.0, 0.03, 1.0, 0.0, 12.0, 12.0, 0.9, 0.2, 1.2, 150.0),
+    "dip": DipMetrics(20.0, 18.0, 9.0, 17.0, 0.03, 1.0, 0.0, 0, 12.0, 12.0, 0.9, 0.2, 1.2, 150.0),
     "paper": PaperMetrics(1.1, 8, 0.3, 19.0, 9.0),
     "binary": BinaryMetrics(0.012, 0.012, 0.1, 0.5, 0.0, 0.001, 0.0, -2.0, 0.0, 0.001, 0.0, 0.001),
     "system": SystemMetrics(0.012, 1.0, 0.9, 0.9, 0.9, 1.0, False, 1, 0, "faint", 30.0, 4.5),

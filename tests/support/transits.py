@@ -7,7 +7,7 @@ import numpy as np
 from streamer.photometry import LightCurve
 from streamer.science.fit.box import Ephemeris, softened_box
 from streamer.science.host.sky import Sky
-from streamer.science.lightcurve import Curve
+from streamer.science.lightcurve import Curve, stretches
 from streamer.science.single import examine_curve
 from streamer.settings import Science
 
@@ -46,7 +46,10 @@ def light_curve(times, dimming, seed=0, star=None, **kinds):
 def curve_of(times, mag, error_mag=0.004, basis=None):
     """A star that is already detrended."""
     basis = np.zeros((0, len(times))) if basis is None else basis
-    return Curve(times, mag, np.broadcast_to(error_mag, len(times)) ** 2, basis, np.arange(len(times)))
+    variance, count = np.broadcast_to(error_mag, len(times)) ** 2, len(times)
+    return Curve(
+        times, mag, variance, basis, np.arange(count), stretches(times, variance, 0.0), np.ones(count)
+    )
 
 
 def signals(times, dimming, catalog=(), seed=0, settings=None, **kinds):

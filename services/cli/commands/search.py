@@ -45,7 +45,7 @@ def command(
 
 
 def _as_json(star_id: str, searched: "Searched") -> str:
-    """A star without a signal has the same keys, so that a script needs no special case."""
+    """Gives a star's line. One without a signal has the same keys, so a script needs no special case."""
     from streamer.science.signal import Signal
 
     signals = [signal.model_dump(mode="json") for signal in searched.signals]
@@ -60,7 +60,7 @@ def _as_text(star_id: str, searched: "Searched") -> str:
     if not searched.signals:
         return one_line(f"{star_id}: no signal; {searched.reason}")
     lines = []
-    for signal in searched.signals[:1] + [other for other in searched.signals[1:] if other.passed]:
+    for signal in searched.signals:
         epoch = with_error(signal.epoch_bjd_tdb, signal.epoch_err_days)
         lines += [
             f"{star_id}: " + (f"passed, {signal.priority} priority" if signal.passed else "rejected"),

@@ -25,7 +25,7 @@ _LONG_FOR_A_DWARF = 1.5
 _MOST_FROM_A_HINT = 2.5
 """Some planets are grazing, or large, or have a neighbour; none of that rejects alone."""
 _FROM_A_NEIGHBOUR = 1.5
-_SHORT_DURATION_RATIO, _SIGMA_PER_DURATION_RATIO = 0.6, 12.0
+_SHORT_DURATION_RATIO, _SIGMA_PER_DURATION_RATIO = 0.74, 9.7
 _LARGE_RJUP, _SIGMA_PER_RJUP = 1.4, 5.0
 
 
@@ -84,6 +84,12 @@ def depth_consistency(m: Metrics, _: Settings) -> Reading:
         return Reading(None, "it needs two transits")
     detail = f"the single depths scatter {m.dip.depth_scatter:.1f} times their errors"
     return Reading(m.dip.depth_scatter_sigma, detail)
+
+
+@at_most
+def spoilt_transits(m: Metrics, _: Settings) -> Reading:
+    count = m.dip.spoilt_transits
+    return Reading(count, f"{count or 'none'} left out for a depth far from that of the others")
 
 
 @at_least

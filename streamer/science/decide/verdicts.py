@@ -12,7 +12,8 @@ from streamer.settings.vetting import Limit, VettingSettings
 
 def decide(measured: Measured, settings: VettingSettings) -> Signal:
     """Tests a measured signal, and gives it with its verdicts and priority."""
-    return Signal(**dict(measured.fit), **standing(run_tests(measured.metrics, settings)))
+    tests = run_tests(measured.metrics, settings)
+    return Signal(**dict(measured.fit), metrics=measured.metrics.numbers(), **standing(tests))
 
 
 def run_tests(metrics: Metrics, settings: VettingSettings) -> list[Outcome]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64
 from streamer.photometry import FieldData
-from streamer.science.detrend import ensemble, outliers, regression, seasons, spots, variability
+from streamer.science.detrend import ensemble, outliers, regression, seasons, spots, uneven, variability
 from streamer.science.detrend.kernels import OUTLIER_SIGMA
 from streamer.science.detrend.model import Model
 from streamer.science.detrend.regression import Columns, Rows
@@ -40,6 +40,7 @@ def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSett
     if model.frames != len(data.bjd_tdb) or len(model.steering) != len(data.star_ids):
         raise ValueError("the model is not up to date with the field; advance it first")
     mag, mag_err = data.read(stars, slice(0, model.frames))
+    uneven.raise_understated(mag, mag_err)
     frames, solved = _solve_stars(model, data.bjd_tdb, stars, mag, mag_err)
     mean_mag = np.where(solved.points > 0, solved.terms[:, 0], np.nan)
     window_days = variability.window_for(data.bjd_tdb, settings)
@@ -128,7 +129,7 @@ def _filtered(model: Model, bjd_tdb: F64, window_days: float) -> Columns:
     solved = model.basis.any(axis=0)
     if not solved.any():
         return replace(frames, design=frames.design[:1])
-    weight = solved / (frames.variance + model.usual_variance)
+    weight = solved * model.frame_trust / (frames.variance + model.usual_variance)
     series = np.vstack([model.basis, model.zero_point])
     fast = variability.filter_linearly(bjd_tdb, series, weight, window_days) * solved
     return replace(frames, design=np.vstack([frames.design[0], fast]))

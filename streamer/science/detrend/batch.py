@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.arrays import F64, I64
 from streamer.photometry import FieldData
-from streamer.science.detrend import patterns, regression
+from streamer.science.detrend import patterns, regression, uneven
 from streamer.science.detrend.ensemble import (
     MIN_STARS_FOR_ZERO_POINT,
     Ensemble,
@@ -75,15 +75,16 @@ class _Solution:
 
 def fit(data: FieldData, settings: DetrendSettings) -> Model:
     """Fit all of a field's frames from nothing."""
+    data = uneven.with_believable_errors(data)
     frame_count, star_count = len(data.bjd_tdb), len(data.star_ids)
     ensemble = sample(data, settings.ensemble_stars) if frame_count and star_count else None
     if ensemble is None or not len(ensemble.index):
         zeros, stars = np.zeros(frame_count), Rows.blank(star_count, 1)
-        basis = np.zeros((0, frame_count))
-        return Model(zeros, zeros, basis, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, "first")
+        frames = zeros, zeros, zeros + 1, np.zeros((0, frame_count))
+        return Model(*frames, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, 0.0, "first")
 
     solution = _sysrem(ensemble, _decorrelate(ensemble), settings.components)
-    columns, ridge = as_columns(solution.frames), _ridge(solution)
+    columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
     parts = []
     for chunk in data.chunks():
         mag, mag_err = data.read(chunk, slice(0, frame_count))
@@ -94,12 +95,14 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
     return Model(
         zero_point=columns.offset,
         frame_variance=columns.variance,
+        frame_trust=ensemble.trust,
         basis=columns.design[1:],
         stars=Rows.join(parts),
         steering=steering,
         ridge=ridge,
         refit_frames=frame_count,
         usual_pattern=_usual_pattern(ensemble, solution, data.night),
+        usual_night_weight=ensemble.usual_night_weight,
         refit_reason="first",
     )
 
@@ -110,14 +113,11 @@ def _decorrelate(ensemble: Ensemble) -> _Solution:
     frames, steering = Rows.blank(frame_count, 1), np.ones(star_count)
     for round_ in range(MEDIAN_ROUNDS):
         stars = regression.start(
-            ensemble.mag, ensemble.mag_err, as_columns(frames), np.zeros((star_count, 1))
+            ensemble.mag, ensemble.mag_err, as_columns(frames, ensemble.trust), np.zeros((star_count, 1))
         )
         if round_ == 1:
             # Before likelihood is maximised, since it would blame an eclipse of a few bright stars on cloud.
-            sigmas = regression.standardised(
-                ensemble.mag, ensemble.mag_err, as_columns(frames), stars, fade=False
-            )
-            steering[patterns.eclipsing(sigmas)] = 0
+            steering[patterns.eclipsing(ensemble.residuals_by_slot(frames, stars, fade=False))] = 0
         frames = start_frames(ensemble, stars, steering)
     return _iterate(ensemble, _Solution(stars, frames, steering), MAX_STEPS)
 
@@ -131,16 +131,15 @@ def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
     # Each round adds a component or silences one blend. Blends are looked for even where no component is
     # affordable, since they would steer the zero points.
     for _ in range(max(most, 0) + BLEND_ROUNDS):
-        residuals = regression.standardised(
-            ensemble.mag, ensemble.mag_err, as_columns(solution.frames), solution.stars
-        )
+        residuals = ensemble.residuals_by_slot(solution.frames, solution.stars)
         pattern = patterns.strongest(residuals, solution.steering > 0)
         if not pattern.significant:
             break
         if pattern.widespread:
             if solution.components >= most:
                 break
-            solution = _with_component(solution, pattern.shape)
+            frames_a_slot = np.diff(ensemble.slot_starts, append=len(ensemble.bjd_tdb))
+            solution = _with_component(solution, np.repeat(pattern.shape, frames_a_slot))
         else:
             steering = np.where(pattern.owners, 0.0, solution.steering)
             if np.count_nonzero(steering == 0) > patterns.can_spare(len(steering)):
@@ -165,12 +164,12 @@ def _with_component(solution: _Solution, shape: F64) -> _Solution:
 def _iterate(ensemble: Ensemble, solution: _Solution, steps: int) -> _Solution:
     """Solve stars and frames in turn."""
     for _ in range(steps):
-        columns, ridge = as_columns(solution.frames), _ridge(solution)
+        columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
         stars = regression.improve(ensemble.mag, ensemble.mag_err, columns, solution.stars, ridge)
         steering = limit_leverage(stars, solution.steering)
         frames = improve_frames(ensemble, stars, steering, solution.frames, np.empty(0))
         gain = max(_gain(solution.stars, stars), _gain(solution.frames, frames))
-        solution = _normalised(_Solution(stars, frames, steering))
+        solution = _normalised(_Solution(stars, frames, steering), ensemble.trust)
         if gain < TOLERANCE:
             break
     return solution
@@ -202,7 +201,7 @@ def _ridge(solution: _Solution) -> F64:
     return np.asarray(ridge)
 
 
-def _normalised(solution: _Solution) -> _Solution:
+def _normalised(solution: _Solution, trust: F64) -> _Solution:
     """The same fit in a standard form, since shifts and rotations of the terms leave it unchanged.
 
     The median zero point is 0. Zero points hold all that the average star does, as after the coarse
@@ -217,7 +216,7 @@ def _normalised(solution: _Solution) -> _Solution:
     if solution.components:
         star_weight = solution.steering * stars.sums[:, 0]
         star_weight /= star_weight.sum()
-        frame_weight = np.where(solved, frames.sums[:, 0], 0)
+        frame_weight = np.where(solved, trust * frames.sums[:, 0], 0)
         frame_weight /= frame_weight.sum()
         average_star = np.einsum("s,sk->k", star_weight, coefficients)
         zero_point += np.einsum("fk,k->f", basis, average_star)
@@ -248,7 +247,6 @@ def _usual_pattern(ensemble: Ensemble, solution: _Solution, night: I64) -> float
     strengths = []
     for recent in np.unique(night)[-RECENT_NIGHTS:]:
         frames = np.flatnonzero(night == recent)
-        mag, mag_err = (np.ascontiguousarray(table[:, frames]) for table in (ensemble.mag, ensemble.mag_err))
-        residuals = regression.standardised(mag, mag_err, as_columns(solution.frames[frames]), solution.stars)
+        residuals = ensemble.on(frames).residuals_by_slot(solution.frames[frames], solution.stars)
         strengths.append(patterns.strongest(residuals, solution.steering > 0).strength)
     return float(max(np.median(strengths), strengths[-1]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64
 from streamer.photometry import FieldData
-from streamer.science.detrend import regression
+from streamer.science.detrend import kernels, regression, uneven
 from streamer.science.detrend.kernels import POINTS, SIGMA_PER_MAD
 from streamer.science.detrend.regression import Columns, Rows
 
@@ -62,6 +62,40 @@ class Ensemble:
     """Their places in the field."""
     mag: F32
     mag_err: F32
+    bjd_tdb: F64
+    trust: F64
+    """Each frame's say in the stars' terms: under 1 on a heavy night."""
+    usual_night_weight: float
+    """That of a typical star in a transit's length, on the median night."""
+
+    @staticmethod
+    def of(index: I64, mag: F32, mag_err: F32, bjd_tdb: F64, usual: float | None = None) -> "Ensemble":
+        """Holds these stars, and weighs their nights against `usual` or, without it, each other."""
+        seen = np.isfinite(mag) & (mag_err > 0)
+        count = seen.sum(axis=0)
+        logs = np.log(mag_err, out=np.zeros_like(mag_err), where=seen).sum(axis=0, dtype=np.float64)
+        weight = np.exp(-2 * logs / np.maximum(count, 1)) * (count > 0)
+        return Ensemble(index, mag, mag_err, bjd_tdb, *uneven.trust(bjd_tdb, weight, usual))
+
+    def on(self, frames: I64) -> "Ensemble":
+        """Gives the same stars on some of the frames."""
+        mag, mag_err = (np.ascontiguousarray(table[:, frames]) for table in (self.mag, self.mag_err))
+        return replace(self, mag=mag, mag_err=mag_err, bjd_tdb=self.bjd_tdb[frames], trust=self.trust[frames])
+
+    def residuals_by_slot(self, frames: Rows, stars: Rows, fade: bool = True) -> F32:
+        """Gives residuals in σ, [star, slot], in which a pattern shows alike at any cadence."""
+        sigmas = regression.standardised(self.mag, self.mag_err, as_columns(frames), stars, fade)
+        if len(self.slot_starts) < len(self.bjd_tdb):
+            points = np.add.reduceat(sigmas != 0, self.slot_starts, axis=1, dtype=np.float32)
+            sigmas = np.add.reduceat(sigmas, self.slot_starts, axis=1)
+            sigmas /= np.sqrt(np.maximum(points, 1))
+            kernels.standardise_again(sigmas, fade)
+        sigmas *= np.sqrt(self.trust[self.slot_starts], dtype=np.float32)
+        return sigmas
+
+    @cached_property
+    def slot_starts(self) -> I64:
+        return uneven.slot_starts(self.bjd_tdb)
 
     @cached_property
     def by_frame(self) -> tuple[F32, F32]:
@@ -93,7 +127,8 @@ def sample(data: FieldData, size: int) -> Ensemble:
             short = short[covered[short] < COVER_STARS]
         chosen &= seen.any(axis=1)
         parts.append((index[chosen], mag[chosen], mag_err[chosen]))
-    return Ensemble(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    index, mag, mag_err = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    return Ensemble.of(index, mag, mag_err, data.bjd_tdb)
 
 
 def as_columns(rows: Rows, trust: F64 | None = None) -> Columns:
@@ -121,7 +156,30 @@ def improve_frames(
     ridge[frames.points < MIN_STARS_PER_TERM * size] = 1e30
     ridge[:, 0] = 0
     frames = regression.improve(*ensemble.by_frame, as_columns(stars, steering), frames, ridge)
+    if size > 1 and len(ensemble.slot_starts) < len(ensemble.bjd_tdb):
+        frames = _steadied(frames, ensemble.slot_starts, frames.sums[:, 0] * (ridge[:, 1] < 1))
     return _without_sparse(frames, earlier_zero_points)
+
+
+def _steadied(frames: Rows, slot_starts: I64, weight: F64) -> Rows:
+    """Draws each frame's basis values to the mean of its slot, by as much as their differences are noise.
+
+    One short exposure fixes them poorly, and a star fitted to a noisy basis keeps much of its systematics.
+    """
+    frames_a_slot = np.diff(slot_starts, append=len(weight))
+    total = np.add.reduceat(weight, slot_starts)
+    freedom = np.count_nonzero(weight) - np.count_nonzero(total)
+    if not freedom:
+        return frames
+    basis = frames.terms[:, 1:]
+    mean = np.add.reduceat(weight[:, None] * basis, slot_starts) / np.maximum(total, 1e-300)[:, None]
+    off = (basis - np.repeat(mean, frames_a_slot, axis=0)) * (weight > 0)[:, None]
+    summed = Rows(frames.terms[:1], frames.variance[:1], frames.sums[weight > 0].sum(axis=0, keepdims=True))
+    normal = summed.normal()[0] / weight.sum()
+    noise = np.linalg.pinv(normal, hermitian=True).diagonal()[1:]
+    step = -off * np.minimum(noise * freedom / np.maximum(np.einsum("f,fk->k", weight, off**2), 1e-300), 1)
+    zero_point_step = -np.einsum("fk,k->f", step, normal[0, 1:] / normal[0, 0])
+    return replace(frames, terms=frames.terms + np.column_stack([zero_point_step, step]))
 
 
 def _without_sparse(frames: Rows, earlier_zero_points: F64) -> Rows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64
 from streamer.photometry import FieldData
-from streamer.science.detrend import batch, patterns, regression
+from streamer.science.detrend import batch, patterns, regression, uneven
 from streamer.science.detrend.ensemble import COVER_STARS, Ensemble, as_columns, improve_frames, start_frames
 from streamer.science.detrend.kernels import EXCESS
 from streamer.science.detrend.model import Model
@@ -50,7 +50,8 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
         return batch.fit(data, settings)
     frame_count, star_count = len(data.bjd_tdb), len(data.star_ids)
     shrunk = frame_count < model.frames or star_count < len(model.steering)
-    if refit or shrunk or model.components > settings.components:
+    unweighed = model.frames and not model.usual_night_weight
+    if refit or shrunk or unweighed or model.components > settings.components:
         return _refit(model, data, settings, "requested")
     if frame_count > model.frames and frame_count >= settings.refit_growth * model.refit_frames:
         return _refit(model, data, settings, "growth")
@@ -62,14 +63,16 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
 
     tonight = slice(model.frames, frame_count)
     # Chunks are sized for all frames, so a night of every star is no larger than a few of them.
-    tables = [data.read(chunk, tonight) for chunk in data.chunks()]
+    tables = [uneven.with_believable_errors(data).read(chunk, tonight) for chunk in data.chunks()]
     mag, mag_err = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     seen = np.isfinite(mag).any(axis=1)
     members = np.flatnonzero(seen & (model.steering > 0))
     if len(members) < min(seen.sum(), COVER_STARS) / STARS_PER_STEERING_STAR:
         return _refit(model, data, settings, "new_stars")
 
-    frames, pattern = _solve_frames(model, Ensemble(members, mag[members], mag_err[members]))
+    times = data.bjd_tdb[tonight]
+    ensemble = Ensemble.of(members, mag[members], mag_err[members], times, model.usual_night_weight)
+    frames, pattern = _solve_frames(model, ensemble)
     unusual = pattern.strength > max(MIN_NEW_PATTERN, NEW_PATTERN_FACTOR * model.usual_pattern)
     if settings.components and unusual and pattern.widespread:
         return _refit(model, data, settings, "new_pattern")
@@ -77,6 +80,7 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
         model,
         zero_point=np.concatenate([model.zero_point, frames.offset]),
         frame_variance=np.concatenate([model.frame_variance, frames.variance]),
+        frame_trust=np.concatenate([model.frame_trust, frames.trust]),
         basis=np.hstack([model.basis, frames.design[1:]]),
         stars=_fold_in(model.stars, mag, mag_err, frames, model.ridge),
         refit_reason="",
@@ -90,12 +94,11 @@ def _solve_frames(model: Model, ensemble: Ensemble) -> tuple[Columns, patterns.P
     for step in range(FRAME_STEPS + JOINT_STEPS):
         if step >= FRAME_STEPS:
             stars = regression.improve(
-                ensemble.mag, ensemble.mag_err, as_columns(frames), stars, model.ridge, past
+                ensemble.mag, ensemble.mag_err, as_columns(frames, ensemble.trust), stars, model.ridge, past
             )
         frames = improve_frames(ensemble, stars, steering, frames, model.zero_point)
-    columns = as_columns(frames)
-    residuals = regression.standardised(ensemble.mag, ensemble.mag_err, columns, stars)
-    return columns, patterns.strongest(residuals, steering > 0)
+    pattern = patterns.strongest(ensemble.residuals_by_slot(frames, stars), steering > 0)
+    return as_columns(frames, ensemble.trust), pattern
 
 
 def _fold_in(past: Rows, mag: F32, mag_err: F32, frames: Columns, ridge: F64) -> Rows:

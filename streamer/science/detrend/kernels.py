@@ -140,22 +140,27 @@ def medians(
     """Set each row's level and own variance, in place, from medians over an even sample of its points."""
     length = design.shape[1]
     residual, variance, usable = np.empty(length), np.empty(length), np.empty(length + 1, np.int64)
-    sample = np.empty(START_SAMPLE)
+    chosen, sample = np.empty(START_SAMPLE, np.int64), np.empty(START_SAMPLE)
     for row in range(len(mag)):
         _subtract(mag[row], mag_err[row], offset, extra, design, terms[row], residual, variance)
-        count = 0
+        count, total = 0, 0.0
         for i in range(length):
             usable[count] = i
             count += (variance[i] > 0) & (trust[i] > 0)
+            total += trust[i] * (variance[i] > 0)
         taken = min(count, START_SAMPLE)
         if taken == 0:
             continue
-        for j in range(taken):
-            sample[j] = residual[usable[j * count // taken]]
+        place, passed = 0, trust[usable[0]]
+        for j in range(taken):  # evenly in trust, so that a dense night does not fill the sample
+            while place < count - 1 and passed <= j * total / taken:
+                place += 1
+                passed += trust[usable[place]]
+            chosen[j], sample[j] = usable[place], residual[usable[place]]
         level = median(sample, taken)
         # The variance that leaves half of the points within their probable error.
         for j in range(taken):
-            i = usable[j * count // taken]
+            i = chosen[j]
             sample[j] = (SIGMA_PER_MAD * (residual[i] - level)) ** 2 - variance[i]
         terms[row, 0] += level
         own[row] = max(median(sample, taken), 0.0)
@@ -173,3 +178,18 @@ def standardise(
         for i in range(length):
             sigmas = residual[i] / np.sqrt(variance[i] + own[row]) if variance[i] > 0 else 0.0
             out[row, i] = sigmas * _belief(sigmas * sigmas) if fade else sigmas
+
+
+@compiled
+def standardise_again(sigmas: F32, fade: bool) -> None:
+    """Scale each row of binned residuals, in place, for the red noise that binning has brought out."""
+    sizes = np.empty(sigmas.shape[1] + 1)
+    for row in sigmas:
+        count = 0
+        for value in row:
+            sizes[count] = abs(value)
+            count += value != 0
+        scale = max(SIGMA_PER_MAD * median(sizes, count), 1.0) if count else 1.0
+        for i in range(len(row)):
+            row[i] /= scale
+            row[i] *= _belief(row[i] * row[i]) if fade else 1.0

@@ -21,6 +21,8 @@ class Model:
 
     zero_point: F64
     frame_variance: F64
+    frame_trust: F64
+    """Each frame's say in the stars' terms: under 1 on a heavy night."""
     basis: F64
     """[component, frame], each of unit scatter at the last refit, so that coefficients are magnitudes."""
     stars: Rows
@@ -33,6 +35,8 @@ class Model:
     """How many frames the last full fit saw."""
     usual_pattern: float
     """How strong a pattern an ordinary night leaves in the residuals."""
+    usual_night_weight: float
+    """What new nights are weighed against; 0 when it is not known, which calls for a full fit."""
     refit_reason: str
     """Why the latest update was a full fit; empty when it was incremental."""
 
@@ -81,8 +85,8 @@ class Model:
 
     def frame_columns(self) -> Columns:
         """The frames, as the fixed side of a fit of stars."""
-        ones = np.ones(self.frames)
-        return Columns(self.zero_point, self.frame_variance, ones, np.vstack([ones, self.basis]))
+        design = np.vstack([np.ones(self.frames), self.basis])
+        return Columns(self.zero_point, self.frame_variance, self.frame_trust, design)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         """The whole model as named float64 arrays of one or two dimensions, for the store."""
@@ -90,6 +94,8 @@ class Model:
         return {
             "zero_point": self.zero_point,
             "frame_variance": self.frame_variance,
+            "frame_trust": self.frame_trust,
+            "usual_night_weight": np.array([self.usual_night_weight]),
             "basis": self.basis,
             "star_terms": self.stars.terms,
             "star_variance": self.stars.variance,
@@ -101,18 +107,20 @@ class Model:
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> "Model":
-        """The model that `to_arrays` gave these arrays for."""
+        """The model that `to_arrays` gave these arrays for. One from a store of format 1 weighed no night."""
         own = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
         refit_frames, usual_pattern, reason = own["refit"]
         return Model(
             zero_point=own["zero_point"],
             frame_variance=own["frame_variance"],
+            frame_trust=own.get("frame_trust", np.ones(len(own["zero_point"]))),
             basis=own["basis"],
             stars=Rows(own["star_terms"], own["star_variance"], own["star_sums"]),
             steering=own["steering"],
             ridge=own["ridge"],
             refit_frames=int(refit_frames),
             usual_pattern=float(usual_pattern),
+            usual_night_weight=float(own.get("usual_night_weight", [0.0])[0]),
             refit_reason=REFIT_REASONS[int(reason)],
         )
 

@@ -41,6 +41,12 @@ A choice: a lower share protects rarer eclipses, and takes more good stars out o
 ECLIPSE_OVER_MEDIAN = 2
 """How many times the median star's share is put down to the field's red noise. A choice, as above."""
 
+BLENDED_SIGMA, MIN_SHARED_POINTS = ECLIPSE_SIGMA / 2, 10
+"""A star shares an eclipse if it is this much fainter, on average, over at least so many of its points.
+
+Chance gives that a 4σ margin. In a small field a blend hides its own eclipse, by moving the zero points.
+"""
+
 OWNER_SHARE = 0.25
 """A star belongs to a blend when the pattern explains this much of what it does in the foremost star.
 
@@ -110,15 +116,26 @@ def strongest(standardised: F32, voting: Mask) -> Pattern:
 
 
 def eclipsing(standardised: F32) -> I64:
-    """The few stars that spend far more time than others in runs of three deviant points.
+    """The few stars that spend far more time than others in runs of three deviant points, and their blends.
 
     More stars than a blend can hold are left in: what they have in common is for SysRem to find.
     """
     side = np.sign(standardised) * (np.abs(standardised) > ECLIPSE_SIGMA)
-    runs = np.count_nonzero(np.abs(side[:, 2:] + side[:, 1:-1] + side[:, :-2]) == 3, axis=1)
-    share = runs / np.maximum(np.count_nonzero(standardised, axis=1), 1)
-    worst = np.argsort(-share, kind="stable")[: min(MIN_SHARING_STARS, can_spare(len(share)))]
-    return np.asarray(worst[share[worst] > MIN_ECLIPSE_SHARE + ECLIPSE_OVER_MEDIAN * np.median(share)])
+    runs = side[:, 2:] + side[:, 1:-1] + side[:, :-2]
+    share = np.count_nonzero(np.abs(runs) == 3, axis=1) / np.maximum(
+        np.count_nonzero(standardised, axis=1), 1
+    )
+    most = min(MIN_SHARING_STARS, can_spare(len(share)))
+    worst = np.argsort(-share, kind="stable")[:most]
+    worst = worst[share[worst] > MIN_ECLIPSE_SHARE + ECLIPSE_OVER_MEDIAN * np.median(share)]
+
+    dimmed = runs[worst] == 3
+    dimmed = dimmed[dimmed.sum(axis=1) >= MIN_SHARED_POINTS]
+    in_step = np.einsum("sf,ef->se", standardised[:, 1:-1], dimmed / dimmed.sum(axis=1, keepdims=True))
+    blended = in_step.max(axis=1, initial=0)
+    blended[worst] = np.inf
+    chosen = np.argsort(-blended, kind="stable")[:most]
+    return np.asarray(chosen[blended[chosen] > BLENDED_SIGMA])
 
 
 def can_spare(stars: int) -> int:

@@ -28,30 +28,34 @@ MIN_BOXCARS = 3
 
 def measure(bjd_tdb: F64, mag: F32, weight: F32) -> RedNoise:
     """The red noise of [star, frame] magnitudes, which must be finite, about each star's weighted mean."""
-    rms, boxcar_rms, length = _scatter(mag, weight, *boxcars(bjd_tdb))
+    rms, boxcar_rms, length, point_weight = _scatter(mag, weight, *boxcars(bjd_tdb))
     measurable = (length >= MIN_BOXCAR_POINTS) & (rms > 0) & (boxcar_rms > 0)
     index = np.full(len(mag), np.nan)
     index[measurable] = np.log(boxcar_rms[measurable] / rms[measurable]) / np.log(length[measurable])
-    return RedNoise(rms, boxcar_rms, index)
+    return RedNoise(rms, boxcar_rms, index, point_weight)
 
 
-def boxcars(bjd_tdb: F64) -> tuple[I64, I64]:
-    """The start and stop indices of each complete boxcar; of every boxcar, if few nights are long enough."""
+def boxcars(bjd_tdb: F64) -> tuple[I64, I64, F64]:
+    """The start and stop indices of each complete boxcar; of every boxcar, if few nights are long enough.
+
+    One starts at every frame, so each also comes with the time that it stands for: the cadence inside it.
+    """
     starts = np.arange(len(bjd_tdb))
     stops = np.searchsorted(bjd_tdb, bjd_tdb + BOXCAR_DAYS)
-    complete = bjd_tdb[stops - 1] - bjd_tdb >= COMPLETE_SPAN * BOXCAR_DAYS
-    return (
-        (starts[complete], stops[complete])
-        if complete.sum() >= MIN_COMPLETE_SHARE * len(starts)
-        else (starts, stops)
-    )
+    span_days = bjd_tdb[stops - 1] - bjd_tdb
+    last_step_days = np.minimum(np.diff(bjd_tdb, prepend=-np.inf), BOXCAR_DAYS)
+    days = np.where(span_days > 0, span_days / np.maximum(stops - starts - 1, 1), last_step_days)
+    complete = span_days >= COMPLETE_SPAN * BOXCAR_DAYS
+    chosen = complete | (days[complete].sum() < MIN_COMPLETE_SHARE * days.sum())
+    return starts[chosen], stops[chosen], days[chosen]
 
 
 @compiled
-def _scatter(mag: F32, weight: F32, starts: I64, stops: I64) -> tuple[F64, F64, F64]:
-    """Each star's rms, the rms of its boxcar means, and the mean number of points in a boxcar."""
+def _scatter(mag: F32, weight: F32, starts: I64, stops: I64, days: F64) -> tuple[F64, F64, F64, F64]:
+    """Each star's rms, that of its boxcar means, the mean number of points in a boxcar, and their weight."""
     stars, frames = mag.shape
     rms, boxcar_rms, length = np.full(stars, np.nan), np.full(stars, np.nan), np.zeros(stars)
+    point_weight = np.full(stars, np.nan)
     running = np.zeros((frames + 1, 3))
     for star in range(stars):
         x, w = mag[star], weight[star]
@@ -76,11 +80,13 @@ def _scatter(mag: F32, weight: F32, starts: I64, stops: I64) -> tuple[F64, F64, 
             start, stop = np.uint64(starts[box]), np.uint64(stops[box])
             inside = running[stop, 0] - running[start, 0]
             if inside > 0:
-                squares += (running[stop, 1] - running[start, 1]) ** 2 / inside
-                total += inside
-                points += running[stop, 2] - running[start, 2]
-                filled += 1
+                squares += days[box] * (running[stop, 1] - running[start, 1]) ** 2 / inside
+                total += days[box] * inside
+                points += days[box] * (running[stop, 2] - running[start, 2])
+                filled += days[box]
+        if filled > 0:
+            point_weight[star] = total / points
         # Boxcars that overlap the whole light curve all have its mean, and no scatter to speak of.
         if filled > 0 and running[frames, 2] >= MIN_BOXCARS * points / filled:
             boxcar_rms[star], length[star] = np.sqrt(squares / total), points / filled
-    return rms, boxcar_rms, length
+    return rms, boxcar_rms, length, point_weight

@@ -14,6 +14,8 @@ class RedNoise:
     boxcar_rms_mag: F64
     index: F64
     """The paper's b: the scatter of means of L points is rms · L^b, so -0.5 is white."""
+    point_weight: F64
+    """The weight in a boxcar over the points in it: what one of those L points weighs."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class Residuals:
     mag: F32
     """With the weighted mean removed; dimming is positive."""
     weight: F32
-    """1 / (formal + frame + star variance), as the search wants."""
+    """1 / (formal + frame + star variance)."""
+    search_weight: F32
+    """The same, but lower on a night so dense or precise that its red noise limits it."""
     star_variance: F64
     """Estimated after SysRem."""
     mean_mag: F64

@@ -2,20 +2,15 @@
 
 import numpy as np
 
-from streamer.arrays import F32, F64, I64, Mask
+from streamer.arrays import F32, F64, I64
 from streamer.photometry import LightCurve
-from streamer.science.detrend import outliers, regression, seasons, spots, variability
+from streamer.science.detrend import outliers, regression, seasons, spots, uneven, variability
 from streamer.science.detrend.kernels import OUTLIER_SIGMA, SIGMA_PER_MAD
 from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.detrend.subtract import summarise
 from streamer.settings.detrend import DetrendSettings
-
-SIDEREAL_DAY = 0.99726957
-"""The Earth's period of rotation against the stars, in days: 23 h 56 min 4.09 s."""
-
-NIGHT_GAP_DAYS = 0.3
-"""A longer gap starts a new night. A choice: longer than most breaks for cloud, and shorter than daytime."""
+from streamer.times import SIDEREAL_DAY
 
 MIN_ERROR_SCALE_POINTS = 50
 """The fewest pairs of neighbours from which errors are scaled. Their median is then good to about 20%."""
@@ -58,23 +53,26 @@ def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
     runs = _runs(time, curve.group, np.flatnonzero(usable))
     level, coarse, mag_err = np.zeros(count), np.zeros(count), np.ones(count)
     for run in runs:
-        mag_err[run] = curve.mag_err[run] * _error_scale(time[run], curve.mag[run], curve.mag_err[run])
-        level[run] = _level(curve.mag[run], mag_err[run]).terms[0, 0]
+        given = _row(curve.mag_err[run])
+        uneven.raise_understated(_row(curve.mag[run]), given)
+        mag_err[run] = given[0] * _error_scale(time[run], curve.mag[run], given[0].astype(np.float64))
+        level[run] = _level(time[run], curve.mag[run], mag_err[run]).terms[0, 0]
         coarse[run] = curve.mag[run] - level[run]
 
     residual, variance = coarse.copy(), np.zeros(count)
     for run in runs:
-        variance[run] = _level(coarse[run], mag_err[run]).variance[0]
+        variance[run] = _level(time[run], coarse[run], mag_err[run]).variance[0]
     first_weight = usable / (mag_err**2 + variance)
     star_window = variability.window_for(time[usable], settings)
     for trend in spots.spotted(time, _row(coarse), _row(first_weight), settings)[1]:
         residual, star_window = residual - usable * trend, spots.WINDOW_DAYS
     for run in runs:
-        window_days, weight = variability.window_for(time[run], settings), first_weight[run]
+        window_days = variability.window_for(time[run], settings)
+        weight = first_weight[run] * uneven.trust(time[run], first_weight[run])[0]
         residual[run] = variability.filter_star(time[run], residual[run], weight, window_days)
         if settings.components:
             residual[run] -= _sidereal_ramp(time[run], residual[run], weight)
-        solved = _level(residual[run], mag_err[run])
+        solved = _level(time[run], residual[run], mag_err[run])
         residual[run] -= solved.terms[0, 0]
         variance[run] = solved.variance[0]
 
@@ -98,10 +96,10 @@ def _row(values: F64) -> F32:
     return values[None].astype(np.float32)
 
 
-def _level(mag: F64, mag_err: F64) -> Rows:
+def _level(time: F64, mag: F64, mag_err: F64) -> Rows:
     """The robust mean and the variance beyond the errors."""
     zeros, ones = np.zeros(len(mag)), np.ones(len(mag))
-    no_frames = Columns(zeros, zeros, ones, ones[None])
+    no_frames = Columns(zeros, zeros, uneven.trust(time, mag_err**-2.0)[0], ones[None])
     return regression.solve(_row(mag), _row(mag_err), no_frames, np.zeros((1, 1)), np.zeros(1), LEVEL_STEPS)
 
 
@@ -152,8 +150,7 @@ def _weigh_outliers(time: F64, runs: list[I64], mag: F32, weight: F32) -> None:
     if not runs:
         return
     order = np.concatenate(runs)
-    starts = np.concatenate([_night_starts(time[run]) for run in runs])
-    edges = np.append(np.flatnonzero(starts), len(order))
+    edges = np.cumsum(np.concatenate([[0], *(np.diff(uneven.night_edges(time[run])) for run in runs)]))
     by_night, nightly = mag[0, order][None], weight[0, order][None]
     outliers.weigh_noisy_nights(edges, by_night, nightly)
     weight[0, order] = nightly[0]
@@ -161,10 +158,3 @@ def _weigh_outliers(time: F64, runs: list[I64], mag: F32, weight: F32) -> None:
     nightly = weight[0, order][None]
     outliers.weigh_displaced_nights(edges, by_night, nightly)
     weight[0, order] = nightly[0]
-
-
-def _night_starts(time: F64) -> Mask:
-    """A night starts after a gap, and after each 24 hours of continuous data."""
-    after_gap = np.diff(time, prepend=-np.inf) > NIGHT_GAP_DAYS
-    days_on = np.floor(time - np.maximum.accumulate(np.where(after_gap, time, -np.inf)))
-    return np.asarray(after_gap | (np.diff(days_on, prepend=0) > 0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64, Mask
 from streamer.jit import compiled
-from streamer.science.detrend import variability
+from streamer.science.detrend import uneven, variability
 from streamer.science.detrend.kernels import SIGMA_PER_MAD
 from streamer.science.detrend.median import median
 from streamer.science.detrend.red_noise import BOXCAR_DAYS
@@ -64,6 +64,7 @@ def spotted(bjd_tdb: F64, mag: F32, weight: F32, settings: DetrendSettings) -> t
     if settings.variability_window_days is not None or variability.window_for(bjd_tdb, settings):
         return np.zeros(0, np.int64), mag[:0]
     edges = np.flatnonzero(np.diff(bjd_tdb // BOXCAR_DAYS, prepend=-np.inf, append=np.inf))
+    weight = uneven.evened(bjd_tdb, mag, weight)
     before = _scatter_of_means(edges, mag, weight)
     rows = np.flatnonzero((before[:, _IN_MAG] > LEAST_SCATTER_MAG) & (before[:, _IN_ERRORS] > LEAST_SIGMA))
     if not len(rows):
@@ -88,7 +89,9 @@ def _is_slow(bjd_tdb: F64, edges: I64, mag: F32, weight: F32) -> Mask:
     pull = moment - total * (moment.sum(axis=1) / np.maximum(total.sum(axis=1), 1e-30))[:, None]
     per_day = np.arange(0, FASTEST_PER_DAY, 1 / (SPECTRUM_OVERSAMPLING * max(np.ptp(times[season]), 1.0)))
     angle = (2 * np.pi * np.outer(times[season] - times[first], per_day)).astype(np.float32)
-    power = (pull @ np.cos(angle)) ** 2 + (pull @ np.sin(angle)) ** 2
+    # Not BLAS, whose rounding depends on the threads and on how many stars come together.
+    cosine, sine = (np.einsum("st,tf->sf", pull, wave(angle)) for wave in (np.cos, np.sin))
+    power = cosine**2 + sine**2
     return np.asarray(per_day[power.argmax(axis=1)] < SLOW_PER_DAY)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64
 from streamer.jit import compiled
-from streamer.science.detrend import red_noise
+from streamer.science.detrend import red_noise, uneven
 from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
 
@@ -43,16 +43,18 @@ def summarise(
     bjd_tdb: F64, coarse: F32, residual: F32, weight: F32, variance: F64, mean_mag: F64, window_days: F64
 ) -> Residuals:
     """Centre the residuals, in place, and measure their noise."""
-    points = _centre(residual, weight)
+    search_weight = uneven.evened(bjd_tdb, residual, weight)
+    points = _centre(residual, search_weight)
     return Residuals(
         mag=residual,
         weight=weight,
+        search_weight=search_weight,
         star_variance=variance,
         mean_mag=mean_mag,
         points=points,
         window_days=window_days,
-        before=red_noise.measure(bjd_tdb, coarse, weight),
-        after=red_noise.measure(bjd_tdb, residual, weight),
+        before=red_noise.measure(bjd_tdb, coarse, search_weight),
+        after=red_noise.measure(bjd_tdb, residual, search_weight),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64, Mask
 from streamer.jit import compiled
+from streamer.science.detrend import uneven
 from streamer.science.detrend.kernels import SIGMA_PER_MAD
 from streamer.science.detrend.median import median
 from streamer.settings.detrend import DetrendSettings
@@ -51,6 +52,12 @@ STEPS = 5
 MEDIANS_PER_WINDOW = 8
 """How often the running median is taken afresh. A choice: more make it smoother, and cost more."""
 
+LONE_WINDOWS = 0.5
+"""A stretch shorter than this, with no other data within a window, cannot show a trend beside a transit."""
+
+LONE_LEVEL_SIGMA = 2.0
+"""Such a stretch gets a level only, within this many times the scatter of the star's trend elsewhere."""
+
 
 def window_for(bjd_tdb: F64, settings: DetrendSettings) -> float:
     """The filter's width in days for data at these times; 0 for no filter.
@@ -61,6 +68,7 @@ def window_for(bjd_tdb: F64, settings: DetrendSettings) -> float:
         return 0.0
     if settings.variability_window_days is not None:
         return settings.variability_window_days
+    bjd_tdb = bjd_tdb[uneven.slot_starts(bjd_tdb)]  # so that one dense night does not outvote a month
     edges = np.flatnonzero(np.diff(bjd_tdb, prepend=-np.inf, append=np.inf) > DAYTIME_DAYS)
     long = bjd_tdb[edges[1:] - 1] - bjd_tdb[edges[:-1]] >= CONTINUOUS_DAYS
     return CONTINUOUS_WINDOW_DAYS if 2 * np.diff(edges)[long].sum() > len(bjd_tdb) else 0.0
@@ -79,17 +87,16 @@ def filter_star(
     if window_days <= 0 or not usable.any():
         return mag
     fitted = np.where(usable if masked is None else usable & ~masked, weight, 0).astype(np.float64)
-    trend = _robust_trend(bjd_tdb, mag, fitted, window_days, *spline(bjd_tdb, window_days))
+    trend = _robust_trend(bjd_tdb, mag, fitted, usable, window_days, spline(bjd_tdb, window_days))
     return np.where(usable, mag - trend, 0)
 
 
 def trends(bjd_tdb: F64, mag: F32, weight: F32, window_days: float) -> F32:
     """The slow trends of [star, frame] magnitudes, which must be finite."""
-    first, values, joined = spline(bjd_tdb, window_days)
-    trend = np.empty_like(mag)
-    for star, (x, w) in enumerate(zip(mag, weight, strict=True)):
+    knots, trend = spline(bjd_tdb, window_days), np.empty_like(mag)
+    for star, (x, w) in enumerate(zip(mag, uneven.evened(bjd_tdb, mag, weight), strict=True)):
         trend[star] = _robust_trend(
-            bjd_tdb, x.astype(np.float64), w.astype(np.float64), window_days, first, values, joined
+            bjd_tdb, x.astype(np.float64), w.astype(np.float64), w > 0, window_days, knots
         )
     return trend
 
@@ -97,7 +104,16 @@ def trends(bjd_tdb: F64, mag: F32, weight: F32, window_days: float) -> F32:
 def filter_linearly(bjd_tdb: F64, series: F64, weight: F64, window_days: float) -> F64:
     """Each row of `series` less its trend, dips unprotected: what the filter does to a regressor."""
     knots = spline(bjd_tdb, window_days)
-    return np.array([row - _smooth(row, weight, *knots) for row in series]).reshape(series.shape)
+    trend = np.array([_smooth(row, weight, *knots) for row in series]).reshape(series.shape)
+    for lone in lone_stretches(bjd_tdb, window_days):
+        total = max(weight[lone].sum(), 1e-300)
+        trend[:, lone] = np.einsum("rf,f->r", series[:, lone], weight[lone] / total)[:, None]
+    return series - trend
+
+
+def lone_stretches(bjd_tdb: F64, window_days: float) -> list[slice]:
+    """Finds the stretches that are too short and too far from the rest for this filter."""
+    return uneven.lone_stretches(bjd_tdb, window_days, LONE_WINDOWS * window_days)
 
 
 def spline(bjd_tdb: F64, window_days: float) -> tuple[I64, F64, Mask]:
@@ -164,7 +180,7 @@ def _smooth(x: F64, w: F64, first: I64, values: F64, joined: Mask) -> F64:
 
 
 def _robust_trend(
-    bjd_tdb: F64, x: F64, w: F64, window_days: float, first: I64, values: F64, joined: Mask
+    bjd_tdb: F64, x: F64, w: F64, usable: Mask, window_days: float, knots: tuple[I64, F64, Mask]
 ) -> F64:
     """One star's spline trend, started from a running median and refitted with outliers weighed down."""
     good = np.flatnonzero(w > 0)
@@ -175,8 +191,16 @@ def _robust_trend(
     believed = np.zeros(len(x))
     for _ in range(STEPS):
         believed[good] = _believed(time, residual, weight, window_days * DIP_WINDOWS / 2)
-        trend = _smooth(x, believed, first, values, joined)
+        trend = _smooth(x, believed, *knots)
         residual = level - trend[good]
+    points = np.flatnonzero(usable)
+    if lone := [points[stretch] for stretch in lone_stretches(bjd_tdb[points], window_days)]:
+        sample = trend[good[uneven.slot_starts(time)]]
+        usual = np.median(sample)
+        reach = LONE_LEVEL_SIGMA * SIGMA_PER_MAD * np.median(np.abs(sample - usual))
+        for stretch in lone:
+            seen = x[stretch][w[stretch] > 0]
+            trend[stretch] = min(max(np.median(seen), usual - reach), usual + reach) if len(seen) else usual
     return trend
 
 
@@ -198,7 +222,7 @@ def _believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
         while high < count and time[high] <= time[i] + reach_days:
             high += 1
         means[i] = (running[high] - running[low]) / np.sqrt(high - low)
-    point_scale, mean_scale, believed = _scale(sigmas), _scale(means), np.empty(count)
+    point_scale, mean_scale, believed = _scale(sigmas, weight), _scale(means, weight), np.empty(count)
     for i in range(count):
         square = max(abs(sigmas[i]) / point_scale, abs(means[i]) / mean_scale) ** 2
         # Tukey's biweight, with a floor that keeps the spline near the data where it believes none of them.
@@ -207,11 +231,18 @@ def _believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
 
 
 @compiled
-def _scale(deviation: F64) -> float:
-    """The deviation at which the biweight reaches zero, from the median absolute deviation."""
-    sizes = np.empty(len(deviation))
-    for i in range(len(sizes)):
-        sizes[i] = abs(deviation[i])
+def _scale(deviation: F64, weight: F64) -> float:
+    """The deviation at which the biweight reaches zero, from the median absolute deviation.
+
+    The points are sampled evenly in weight, so that a dense night has no more say here than in the fit.
+    """
+    sizes, step = np.empty(len(deviation)), weight.sum() / len(weight)
+    place, passed = 0, weight[0]
+    for j in range(len(sizes)):
+        while place < len(sizes) - 1 and passed < (j + 0.5) * step:
+            place += 1
+            passed += weight[place]
+        sizes[j] = abs(deviation[place])
     return max(BIWEIGHT_SIGMA * SIGMA_PER_MAD * median(sizes, len(sizes)), 1e-12)
 
 

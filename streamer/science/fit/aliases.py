@@ -7,24 +7,33 @@ from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.host.star import central_duration_days
 from streamer.science.signal import Host
 
-_WORTH_REFINING = 0.5  # of the best Δχ²
+_WORTH_REFINING = 0.5
+"""Of the best Δχ². Refining never gains a peak of the finer search as much as that."""
 _LOYALTY_CHI2 = 2.5
-_RARE = 0.03  # the odds of anything unusual, so that a prior never outweighs the data
+"""An announced period's head start, so that aliases which fit alike do not alternate."""
 _SHORTEST_DURATIONS = 4.0
+"""A period of fewer durations is no detached orbit."""
+
+# The prior that decides between aliases; set on the seeds below 100 of `benchmarks.quality`.
+_RARE = 0.03
+"""The odds of anything unusual, so that the prior never outweighs the data."""
+_PILE_UP_DAYS, _PILE_UP_LOG_WIDTH = 3.5, 0.5
+_USUAL_DURATION_RATIO = 0.98
+_SHORTER_POWER, _LONGER_LOG_WIDTH = 2.5, 0.15
+"""Most transits are nearly as long as a central one; few are far shorter, and none much longer."""
 
 
 def merit(fit: Fit, host: Host) -> float:
-    """Δχ² with the prior odds of the period, which decide between aliases that fit alike.
+    """Gives Δχ² with the prior odds of the period, which decide between aliases that fit alike.
 
     Transiting hot Jupiters pile up near 3.5 days, and a longer period has more epochs to choose from.
     """
     period_days, _, duration_days = fit.ephemeris
-    odds = (_RARE + _bell(math.log(period_days / 3.5), 0.5)) / period_days
+    odds = (_RARE + _bell(math.log(period_days / _PILE_UP_DAYS), _PILE_UP_LOG_WIDTH)) / period_days
     if host.radius_rsun is not None and host.mass_msun is not None:
-        # At half depth most transits last about 0.8 of a central one; few are shorter, none much longer.
-        central_days = central_duration_days(period_days, host.radius_rsun, host.mass_msun, fit.depth_mag)
-        ratio = duration_days / central_days / 0.8
-        odds *= _RARE + (ratio**2.5 if ratio < 1 else _bell(math.log(ratio), 0.15))
+        central_days = central_duration_days(period_days, host.radius_rsun, host.mass_msun)
+        ratio = duration_days / central_days / _USUAL_DURATION_RATIO
+        odds *= _RARE + (ratio**_SHORTER_POWER if ratio < 1 else _bell(math.log(ratio), _LONGER_LOG_WIDTH))
     return fit.delta_chi2 + 2 * math.log(odds)
 
 
@@ -41,7 +50,7 @@ def rank_periods(
     multiples: bool,
     least_chi2: float = 0.0,
 ) -> list[Fit]:
-    """Distinct refined fits, best first. A period already announced yields only to a clearly better one.
+    """Refines the peaks into distinct fits, best first. An announced period has a head start.
 
     Apart from the first, a peak is refined only if its Δχ² is above `least_chi2`.
     """

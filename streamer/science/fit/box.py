@@ -17,7 +17,7 @@ from streamer.science.fit.noise import Whitener
 from streamer.science.lightcurve import Curve
 from streamer.settings.vetting import VettingSettings
 
-_DEFAULT_SOFTNESS = float(VettingSettings.model_fields["softness"].default)
+DEFAULT_SOFTNESS = float(VettingSettings.model_fields["softness"].default)
 _MOST_STEPS = 25
 _SETTLED_CHI2 = 0.02
 """A step that gains less has moved no parameter by more than a seventh of its error."""
@@ -55,7 +55,7 @@ def softened_box(
     period_days: float,
     epoch_bjd_tdb: float,
     duration_days: float,
-    softness: float = _DEFAULT_SOFTNESS,
+    softness: float = DEFAULT_SOFTNESS,
 ) -> F64:
     """Gives the box at each time: 0 out of transit and 1 in its middle. The duration is at half depth."""
     times = np.ascontiguousarray(bjd_tdb, np.float64)

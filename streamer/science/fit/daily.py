@@ -1,11 +1,12 @@
-"""Patterns that repeat each day, as a star drifts over a flaw in the flat field or sinks into twilight."""
+"""Patterns that repeat each day, as a star drifts over a flaw, sinks into twilight or meets moonlight."""
 
 import numpy as np
 
 from streamer.arrays import F64, Mask
+from streamer.times import SIDEREAL_DAY
 
-SIDEREAL_DAY = 0.99726957
-SOLAR_DAY = 1.0
+DAYS = (SIDEREAL_DAY, 1.0, 1.03505)
+"""In which the stars, the Sun and the Moon come back to the same place in the sky."""
 DAILY_SHARE = 0.35
 """A dip that keeps less of its S/N beside a daily profile is that profile; a planet at 2 days keeps 0.7."""
 _BINS = 96
@@ -17,7 +18,7 @@ _HARMONICS = 4
 def near_whole_days(period_days: F64, duration_days: F64, span_days: float) -> Mask:
     """The periods whose transits keep to the same times of day, or nearly so, through the data."""
     near = np.zeros(len(period_days), np.bool_)
-    for day in (SIDEREAL_DAY, SOLAR_DAY):
+    for day in DAYS:
         half_days = np.maximum(np.rint(2 * period_days / day), 1)
         near |= np.abs(2 * period_days / (half_days * day) - 1) * span_days < 2 * duration_days
     return near
@@ -40,15 +41,16 @@ def daily_profile(bjd_tdb: F64, values: F64, weight: F64, day: float) -> F64:
 def share_beyond_daily(bjd_tdb: F64, mag: F64, weight: F64, shape: F64) -> tuple[float, float]:
     """The share of a dip's S/N that a daily pattern cannot explain, and the day that explains the most.
 
-    The dip is fitted together with a free profile in hour angle, or in time of night. A planet near two
-    days keeps 0.7 of its S/N, since the nights between show no dip; a flaw in the flat field keeps none.
+    The dip is fitted together with a free profile in the hour angle of the star, the Sun or the Moon.
+    A planet near two days keeps 0.7 of its S/N, since the nights between show no dip; a flaw in the flat
+    field keeps none.
     """
     whole = _signal_to_noise(mag, weight, shape - np.average(shape, weights=weight))
     if not whole > 0:
         return 0.0, SIDEREAL_DAY
     left = [
         (_signal_to_noise(mag, weight, shape - daily_profile(bjd_tdb, shape, weight, day)) / whole, day)
-        for day in (SIDEREAL_DAY, SOLAR_DAY)
+        for day in DAYS
     ]
     return min(left)
 

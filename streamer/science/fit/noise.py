@@ -5,20 +5,26 @@ exact generalised fit, and its errors include the red noise.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.arrays import F64
+from streamer.arrays import F64, Mask
 from streamer.jit import compiled
+from streamer.science.detrend.uneven import NIGHT_GAP_DAYS, slot_starts
 from streamer.science.search import lanes
 from streamer.science.search.lanes import LANES, add, multiply, spread, subtract
 
-# From half an hour, the flicker of cloud and focus, to whole nights that are offset.
-_TIMESCALES_DAYS = (0.02, 0.06, 0.2, 1.0)
+TIMESCALES_DAYS = (0.02, 0.06, 0.2, 1.0)
+"""From half an hour, the flicker of cloud and focus, to whole nights that are offset."""
+FEWEST_POINTS = 10
+"""From fewer, no noise is fitted."""
 _LOG_RED_RANGE = (-6.0, 10.0)
+"""Of the red variance over the white variance of a few minutes: from unmeasurable to a variable star's."""
 _LEAST_VARIANCE = 1e-16
 _SUSPECT_SCALE = 2.0
+"""Variances that are too small by more than this may lack a term, rather than a factor."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Noise:
     red_variance: float = 0.0
     timescale_days: float = 1.0
     white_floor: float = 0.0
+    nightly: bool = False
+    """Whether the red noise starts afresh each night."""
 
 
 @dataclass(frozen=True)
@@ -44,35 +52,55 @@ class Whitener:
 
 
 def whitener(bjd_tdb: F64, variance: F64, noise: Noise) -> Whitener:
-    decay = _decay(bjd_tdb, noise.timescale_days)
-    return Whitener(_steps(decay, noise.white_scale * variance + noise.white_floor, noise.red_variance))
+    """Builds the filter for one noise model."""
+    white = noise.white_scale * variance + noise.white_floor
+    return Whitener(_steps(_decay(bjd_tdb, noise.timescale_days), white, noise.red_variance))
 
 
-def fit_noise(bjd_tdb: F64, residual: F64, variance: F64) -> Noise:
-    """The noise of greatest likelihood, for residuals that hold no transit."""
-    if residual.size < 10:
+def joined_whitener(bjd_tdb: F64, variance: F64, parts: Sequence[tuple[Mask, Noise]]) -> Whitener:
+    """Builds the filter for points that each have one of several noise models, independent of the others."""
+    steps = np.empty((3, len(bjd_tdb)))
+    for points, noise in parts:
+        times = bjd_tdb[points]
+        decay = _decay(times, noise.timescale_days)
+        decay[1:] *= np.diff(np.flatnonzero(points)) == 1  # the filter holds one red noise at a time
+        if noise.nightly:
+            decay[1:] *= np.diff(times) < NIGHT_GAP_DAYS
+        white = noise.white_scale * variance[points] + noise.white_floor
+        steps[:, points] = _steps(decay, white, noise.red_variance)
+    return Whitener(steps)
+
+
+def fit_noise(
+    bjd_tdb: F64, residual: F64, variance: F64, timescales_days: Sequence[float] = TIMESCALES_DAYS
+) -> Noise:
+    """Finds the noise of greatest likelihood, for residuals about zero that hold no transit."""
+    if residual.size < FEWEST_POINTS:
         return Noise()
-    residual = residual - np.average(residual, weights=1 / variance)
-    deviance, noise = _fit_with_floor(bjd_tdb, residual, variance, 0.0)
+    points_a_slot = len(bjd_tdb) / len(slot_starts(bjd_tdb))
+
+    def with_floor(floor: float) -> tuple[float, Noise]:
+        total = variance + floor
+        unit = float(np.median(total)) / points_a_slot
+        fits = [(*_best_red(_decay(bjd_tdb, days), residual, total, unit), days) for days in timescales_days]
+        deviance, scale, red, days = min(fits)
+        return deviance + float(np.log(total).sum()), Noise(scale, scale * red, days, scale * floor)
+
+    deviance, noise = with_floor(0.0)
     if noise.white_scale > _SUSPECT_SCALE:
-        # Errors may be too small by a factor, or lack a term that is the same for every point.
-        floor = (noise.white_scale - 1) * float(np.median(variance))
-        other_deviance, other = _fit_with_floor(bjd_tdb, residual, variance, floor)
+        other_deviance, other = with_floor((noise.white_scale - 1) * float(np.median(variance)))
         if other_deviance < deviance:
             return other
     return noise
 
 
-def _fit_with_floor(bjd_tdb: F64, residual: F64, variance: F64, floor: float) -> tuple[float, Noise]:
-    variance = variance + floor
-    unit = float(np.median(variance))
-    fits = [(*_best_red(_decay(bjd_tdb, days), residual, variance, unit), days) for days in _TIMESCALES_DAYS]
-    deviance, scale, red, timescale_days = min(fits)
-    return deviance + float(np.log(variance).sum()), Noise(scale, scale * red, timescale_days, scale * floor)
+def beyond_chance(chi2: float, freedom: int) -> float:
+    """Gives the factor by which errors must grow for this χ² to be within 2σ of chance; at least 1."""
+    return math.sqrt(max(chi2 / (freedom + 2 * math.sqrt(2 * freedom)), 1.0)) if freedom > 0 else 1.0
 
 
 def regress(columns: F64, values: F64) -> tuple[F64, F64]:
-    """Least squares on whitened rows: coefficients and covariance, vast where the data cannot fix them."""
+    """Fits whitened rows by least squares. Gives coefficients and a covariance, vast where data lack."""
     normal = columns @ columns.T
     normal.flat[:: len(normal) + 1] = normal.diagonal() * (1 + 1e-10) + 1e-12
     covariance = np.linalg.inv(normal).astype(np.float64)

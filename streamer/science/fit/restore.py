@@ -1,73 +1,144 @@
-"""From a star's peaks to its best signal, fitted together with all that detrending removed."""
+"""The curve that a signal is tested on: what detrending took is given back, and other dips are taken out.
+
+Vetting and the pages both make it with these functions, from a signal's `fitted_with`.
+"""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from streamer.arrays import F64
+from streamer.arrays import F64, Mask
+from streamer.science.detrend import uneven
 from streamer.science.detrend.variability import filter_linearly, filter_star
-from streamer.science.fit.aliases import rank_periods, same_period
-from streamer.science.fit.box import Ephemeris, Fit, Refiner
-from streamer.science.fit.noise import Whitener, regress
-from streamer.science.fit.transit import CLEAR_DURATIONS, FittedTransit, whitener_around
-from streamer.science.lightcurve import Curve
-from streamer.science.signal import Host
-from streamer.settings import Science
+from streamer.science.fit.box import Ephemeris, softened_box
+from streamer.science.fit.daily import harmonics
+from streamer.science.fit.noise import regress
+from streamer.science.fit.stretches import CLEAR_DURATIONS, whitener_around
+from streamer.science.fit.transit import SAME_NIGHT_DAYS
+from streamer.science.lightcurve import LONE, Curve
+from streamer.science.signal import Dip
 
-_MOST_ALIASES = 4
-_PROMISING_SHARE = 0.6  # of the Δχ² that an alert needs
-
-
-def fit_best_peak(
-    curve: Curve, host: Host, peaks: Sequence[Ephemeris], announced: Sequence[Ephemeris], science: Science
-) -> FittedTransit:
-    """The best of the peaks, of their multiples and of the periods already announced."""
-    settings = science.vetting
-    whiten = whitener_around(curve, peaks[0])
-    refiner = Refiner(curve, whiten, settings.softness)
-    least_chi2 = _PROMISING_SHARE * (settings.significance.fail or 0) ** 2
-    best, *aliases = rank_periods(
-        refiner, peaks, announced, curve.span_days, host, settings.try_aliases, least_chi2
-    )
-    return FittedTransit(curve, whiten, best, aliases[:_MOST_ALIASES])
+_TRANSIT_DURATIONS = 0.9
+"""From mid-transit to the end of a V-shaped eclipse's wings."""
+_DAILY_DURATIONS = 1.25
+"""A daily dip wanders with the pointing, so its mask is wider."""
+_MOST_MASKED_DAILY = 0.4
+"""Of the points."""
+_MISFIT_SHARE, _MISFITS_A_TRANSIT = 0.1, 3
+"""A softened box misses a real transit by up to this share of the depth, in ingress, middle and egress."""
 
 
-def restore_depth(first: FittedTransit) -> FittedTransit:
-    """The same signal, with the part restored that detrending took for systematics or variability."""
-    curve, ephemeris = first.curve, first.fit.ephemeris
-    widening = 1.0
-    if window_days := curve.window_days:
-        masked = ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
-        weight = curve.search_weight
-        curve = curve.with_mag(filter_star(curve.bjd_tdb, curve.mag, weight, window_days, masked))
-        widening = _widening_by_the_trend(first.fit.shape, curve.bjd_tdb, weight, window_days)
-    curve, degeneracy = _fit_the_basis_beside(first.fit, curve, first.whiten)
-
-    whiten = whitener_around(curve, ephemeris)
-    refiner = Refiner(curve, whiten, first.fit.softness)
-    fit = refiner.refine(ephemeris)
-    aliases = [
-        refiner.at(alias.ephemeris)
-        for alias in first.aliases
-        if not same_period(alias.ephemeris, fit.ephemeris, curve.span_days)
-    ]
-    return FittedTransit(curve, whiten, fit, aliases, degeneracy * widening)
+def ephemeris_of(dip: Dip) -> Ephemeris:
+    return Ephemeris(dip.period_days, dip.epoch_bjd_tdb, dip.duration_days)
 
 
-def _widening_by_the_trend(shape: F64, bjd_tdb: F64, weight: F64, window_days: float) -> float:
-    """The factor on the depth's error: whatever part of the transit a trend could mimic is no evidence."""
-    whole = float((weight * shape) @ (shape - np.average(shape, weights=weight)))
-    left = float((weight * shape) @ filter_linearly(bjd_tdb, shape[None], weight, window_days)[0])
-    return math.sqrt(max(whole / max(left, 1e-6 * whole, 1e-300), 1.0))
+def covered_by(dips: Sequence[Dip], bjd_tdb: F64) -> Mask:
+    """Finds the points that these dips touch."""
+    covered = np.zeros(len(bjd_tdb), np.bool_)
+    for dip in dips:
+        if dip.kind == "transit":
+            covered |= ephemeris_of(dip).within(bjd_tdb, _TRANSIT_DURATIONS)
+        elif dip.kind == "daily":
+            distance = np.abs(ephemeris_of(dip).offset_days(bjd_tdb)) / dip.duration_days
+            covered |= distance < min(_DAILY_DURATIONS, np.quantile(distance, _MOST_MASKED_DAILY))
+        else:
+            reach_days = SAME_NIGHT_DAYS if dip.kind == "night" else _TRANSIT_DURATIONS * dip.duration_days
+            covered |= np.abs(bjd_tdb - dip.epoch_bjd_tdb) <= reach_days
+    return covered
 
 
-def _fit_the_basis_beside(fit: Fit, curve: Curve, whiten: Whitener) -> tuple[Curve, float]:
-    """Also gives the factor by which the basis, where it resembles the transit, widens the depth's error."""
-    if not len(curve.basis):
-        return curve, 1.0
-    white = whiten(np.vstack([fit.shape, np.ones_like(curve.mag), curve.basis, curve.mag]))
+def left_to_search(curve: Curve, dips: Sequence[Dip]) -> Curve:
+    """Masks these dips, and subtracts the smooth rest of any daily pattern."""
+    curve = curve.keep(~covered_by(dips, curve.bjd_tdb))
+    if len(daily := _daily_rows(dips, curve.bjd_tdb)) and len(curve.mag):
+        rows, root = np.vstack([np.ones_like(curve.mag), curve.basis, daily]), np.sqrt(curve.search_weight)
+        return curve.with_mag(curve.mag - regress(rows * root, curve.mag * root)[0] @ rows)
+    return curve
+
+
+def restore(curve: Curve, dips: Sequence[Dip], softness: float) -> tuple[Curve, list[tuple[float, float]]]:
+    """Fits the star's trend and SysRem coefficients again, together with the depths of all its transits.
+
+    Gives the curve, with every dip still in it. For each transit it also gives the depth, and the factor
+    by which all that could mimic it widens its errors.
+    """
+    times, transits = curve.bjd_tdb, [ephemeris_of(dip) for dip in dips if dip.kind == "transit"]
+    kept = ~covered_by([dip for dip in dips if dip.kind != "transit"], times)
+    if not transits or not kept.any():
+        return curve, [(dip.depth_mag, 1.0) for dip in dips if dip.kind == "transit"]
+    shapes = np.array([softened_box(times, *one, softness) for one in transits])
+    clear = kept & ~np.any([one.within(times, CLEAR_DURATIONS) for one in transits], axis=0)
+    mag, by_the_trend = curve.mag, np.ones(len(transits))
+    if curve.window_days:
+        mag = filter_star(times, mag, curve.search_weight, curve.window_days, ~clear)
+        by_the_trend = _widening_by_the_trend(shapes[:, kept], curve.keep(kept))
+
+    basis = np.vstack([curve.basis, _daily_rows(dips, times) * kept])
+    if not len(basis) and len(transits) == 1 and not (curve.stretch == LONE).any():
+        return curve.with_mag(mag), [
+            (next(d.depth_mag for d in dips if d.kind == "transit"), by_the_trend[0])
+        ]
+    whiten = whitener_around(curve.with_mag(mag).keep(kept), transits)
+    white = whiten(np.vstack([shapes, np.ones_like(mag), basis, mag])[:, kept])
+    count = len(transits)
     coefficients, covariance = regress(white[:-1], white[-1])
-    _, alone = regress(white[:2], white[-1])
-    degeneracy = math.sqrt(max(covariance[0, 0] / alone[0, 0], 1.0))
-    return curve.with_mag(curve.mag - coefficients[2:] @ curve.basis), degeneracy
+    # Against each transit fitted alone, since its neighbours may overlap it too.
+    alone = [regress(white[[row, count]], white[-1])[1][0, 0] for row in range(count)]
+    widening = by_the_trend * np.sqrt(np.maximum(covariance.diagonal()[:count] / alone, 1.0))
+    mag = mag - coefficients[count + 1 :] @ basis
+    mag = _level_lone_nights(curve, mag, coefficients[count] + coefficients[:count] @ shapes, kept, shapes)
+    return curve.with_mag(mag), list(zip(coefficients[:count].tolist(), widening.tolist(), strict=True))
+
+
+def without(dips: Sequence[Dip], bjd_tdb: F64, mag: F64, softness: float) -> tuple[Mask, F64, F64]:
+    """Takes dips out of a restored curve.
+
+    Gives the points that are left, the magnitudes less the transits, and the variance that the errors of
+    their models add. So a transit that overlaps a far deeper one counts for nothing.
+    """
+    added = np.zeros(len(mag))
+    for dip in (dip for dip in dips if dip.kind == "transit"):
+        mag = mag - dip.depth_mag * softened_box(bjd_tdb, *ephemeris_of(dip), softness)
+        near = covered_by([dip], bjd_tdb)
+        reach_days = dip.duration_days / _MISFITS_A_TRANSIT / 2
+        first, stop = (np.searchsorted(bjd_tdb, bjd_tdb[near] + side * reach_days) for side in (-1, 1))
+        added[near] += (_MISFIT_SHARE * dip.depth_mag) ** 2 * (stop - first)
+    return ~covered_by([dip for dip in dips if dip.kind != "transit"], bjd_tdb), mag, added
+
+
+def isolated(curve: Curve, dips: Sequence[Dip], softness: float) -> Curve:
+    """Gives a restored curve without these dips."""
+    if not dips:
+        return curve
+    kept, mag, added = without(dips, curve.bjd_tdb, curve.mag, softness)
+    return replace(curve, mag=mag, variance=curve.variance + added).keep(kept)
+
+
+def _daily_rows(dips: Sequence[Dip], bjd_tdb: F64) -> F64:
+    """Gives functions that can follow the smooth rest of the daily patterns among these dips."""
+    days = sorted({dip.period_days * round(1 / dip.period_days) for dip in dips if dip.kind == "daily"})
+    return np.vstack([np.zeros((0, len(bjd_tdb))), *(harmonics(bjd_tdb, day) for day in days)])
+
+
+def _widening_by_the_trend(shapes: F64, curve: Curve) -> F64:
+    """Gives the factor on each depth's error: what a trend could mimic of a transit is no evidence."""
+    weight = curve.search_weight
+    filtered = filter_linearly(curve.bjd_tdb, shapes, weight, curve.window_days)
+    weight = weight * (curve.stretch != LONE)  # their noise model allows for their level
+    factors = []
+    for shape, left in zip(shapes, filtered, strict=True):
+        whole = float((weight * shape) @ (shape - weight @ shape / max(weight.sum(), 1e-300)))
+        factors.append(math.sqrt(max(whole / max((weight * shape) @ left, 1e-6 * whole, 1e-300), 1.0)))
+    return np.array(factors)
+
+
+def _level_lone_nights(curve: Curve, mag: F64, model: F64, kept: Mask, shapes: F64) -> F64:
+    """Brings each lone night to the star's level by its points out of transit, if it has any."""
+    lone, mag = np.flatnonzero(curve.stretch == LONE), mag.copy()
+    for night in np.split(lone, uneven.night_edges(curve.bjd_tdb[lone])[1:-1]):
+        clear = night[kept[night] & (shapes[:, night].max(axis=0, initial=0) < _MISFIT_SHARE)]
+        if len(clear):
+            mag[night] -= np.average((mag - model)[clear], weights=curve.weight[clear])
+    return mag

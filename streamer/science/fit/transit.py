@@ -7,19 +7,25 @@ from functools import cached_property
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
-from streamer.science.fit.box import Ephemeris, Fit, Refiner
+from streamer.science.fit.box import Fit, Refiner
 from streamer.science.fit.daily import share_beyond_daily
 from streamer.science.fit.events import Events, measure_events
-from streamer.science.fit.noise import Noise, Whitener, fit_noise, regress, whitener
+from streamer.science.fit.noise import Noise, Whitener, beyond_chance, regress, whitener
+from streamer.science.fit.stretches import CLEAR_DURATIONS
 from streamer.science.lightcurve import Curve
-
-CLEAR_DURATIONS = 0.75
-"""Further than this from mid-transit, a point is out of transit."""
+from streamer.science.signal import Transit
 
 SAME_NIGHT_DAYS = 0.5
 
 _COUNTED_SHARE = 0.15
 """A transit counts when it has this share of the weight of a well-covered one."""
+_WELL_COVERED_QUANTILE = 0.75
+_WELL_COVERED_RANGE = 1.5
+"""A well-covered transit weighs at most this much more than a well-covered dip at any phase."""
+_EVIDENT_SIGMA = 5.0
+"""A transit also counts if its own data would show the dip this clearly."""
+_MOST_LISTED = 50
+"""This bounds an alert's size."""
 _OVERLAPPING_DURATIONS = 1.3
 """A trial dip nearer than this to the transit shares points with it."""
 _MOST_HARMONICS = 60
@@ -34,12 +40,8 @@ class Transits:
     depth_mag: F64
     err_mag: F64
     points: I64
-
-    @property
-    def counted(self) -> Mask:
-        """Those that weigh enough beside a well-covered one; a point or two at dusk is no transit."""
-        weight = self.err_mag**-2.0
-        return weight >= _COUNTED_SHARE * np.quantile(weight, 0.75) if weight.size else np.zeros(0, np.bool_)
+    counted: Mask
+    """Those that weigh enough; a point or two at dusk is no transit."""
 
     @property
     def strongest_cycle(self) -> float:
@@ -51,13 +53,6 @@ class Transits:
         if weight.size == 0:
             return 0.0, math.inf
         return float(np.average(self.depth_mag[which], weights=weight)), float(weight.sum() ** -0.5)
-
-
-def whitener_around(curve: Curve, ephemeris: Ephemeris) -> Whitener:
-    """The filter for the noise that the star shows out of transit."""
-    clear = ~ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
-    noise = fit_noise(curve.bjd_tdb[clear], curve.mag[clear], curve.variance[clear])
-    return whitener(curve.bjd_tdb, curve.variance, noise)
 
 
 @dataclass
@@ -115,7 +110,26 @@ class FittedTransit:
         seen = self.events.points[0] > 0
         pull, weight = self.events.pull[0, seen], self.events.weight[0, seen]
         depth_mag, err_mag = self.fit.depth_mag + pull / weight, self.inflation / np.sqrt(weight)
-        return Transits(self.events.cycle[seen], depth_mag, err_mag, self.events.points[0, seen])
+        counted = self.fit.depth_mag >= _EVIDENT_SIGMA * err_mag
+        if seen.any():
+            anywhere = np.quantile(self.events.weight[self.events.points > 0], _WELL_COVERED_QUANTILE)
+            well_covered = min(np.quantile(weight, _WELL_COVERED_QUANTILE), _WELL_COVERED_RANGE * anywhere)
+            counted |= weight >= _COUNTED_SHARE * well_covered
+        return Transits(self.events.cycle[seen], depth_mag, err_mag, self.events.points[0, seen], counted)
+
+    @cached_property
+    def listed_transits(self) -> list[Transit]:
+        """The best measured transits, in order of time, as an alert gives them."""
+        transits, (period, epoch, _) = self.transits, self.fit.ephemeris
+        return [
+            Transit(
+                bjd_tdb=epoch + period * transits.cycle[index],
+                depth_mag=transits.depth_mag[index],
+                depth_err_mag=transits.err_mag[index],
+                points=int(transits.points[index]),
+            )
+            for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:_MOST_LISTED])
+        ]
 
     @property
     def transit_count(self) -> int:
@@ -123,8 +137,11 @@ class FittedTransit:
 
     @cached_property
     def covariance(self) -> F64:
-        """Of depth, period, epoch and duration."""
-        return self.fit.covariance * self.inflation**2
+        """Of depth, period, epoch and duration; wider if the box fits the transits worse than the rest."""
+        near = self.fit.ephemeris.within(self.curve.bjd_tdb, CLEAR_DURATIONS)
+        chi2 = self.whiten(self.residual)[near] ** 2
+        misfit = beyond_chance(float(chi2.sum()), len(chi2))
+        return self.fit.covariance * max(self.inflation, self.degeneracy * misfit) ** 2
 
     @cached_property
     def signal_to_noise_without_best_night(self) -> float:
@@ -135,10 +152,16 @@ class FittedTransit:
         depth, err = transits.mean(apart_days > SAME_NIGHT_DAYS)
         return depth / err
 
+    @property
+    def strongest_bjd_tdb(self) -> float:
+        """The middle of the transit with the highest S/N."""
+        period, epoch, _ = self.fit.ephemeris
+        return epoch + period * self.transits.strongest_cycle if self.transits.cycle.size else epoch
+
     @cached_property
     def as_searched(self) -> Whitener:
         """The filter that weighs the points as the search does."""
-        return whitener(self.curve.bjd_tdb, self.curve.variance + self.curve.star_variance, Noise())
+        return whitener(self.curve.bjd_tdb, 1 / self.curve.search_weight, Noise())
 
     @cached_property
     def search_delta_chi2(self) -> float:
@@ -149,8 +172,8 @@ class FittedTransit:
     def sinusoid_share(self) -> float:
         """The Δχ² of the best sinusoid that is in step with the box, over the box's."""
         curve, (period, epoch, duration) = self.curve, self.fit.ephemeris
-        root = np.sqrt(curve.weight)
-        mag = root * (curve.mag - np.average(curve.mag, weights=curve.weight))
+        root = np.sqrt(curve.search_weight)
+        mag = root * (curve.mag - np.average(curve.mag, weights=curve.search_weight))
 
         def gain(*rows: F64) -> float:
             columns = np.stack([root, *(root * row for row in rows)])
@@ -168,7 +191,9 @@ class FittedTransit:
     @cached_property
     def beyond_daily(self) -> tuple[float, float]:
         """The share of the S/N that no daily pattern explains, and the day that comes nearest."""
-        return share_beyond_daily(self.curve.bjd_tdb, self.curve.mag, self.curve.weight, self.fit.shape)
+        return share_beyond_daily(
+            self.curve.bjd_tdb, self.curve.mag, self.curve.search_weight, self.fit.shape
+        )
 
     def regress(self, *rows: F64) -> tuple[F64, F64]:
         """Fit these functions and a constant, under red noise; gives their coefficients and covariance."""

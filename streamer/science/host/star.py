@@ -31,6 +31,7 @@ _DWARFS = (
     ("M2", 4.23, 0.600, 3560, 0.446, 0.44),
 )
 _V_K, _J_H, _TEFF, _RADIUS, _MASS = np.array([row[1:] for row in _DWARFS]).T
+_H_K = 0.05 * _V_K  # roughly; an error of 0.1 mag is 5% in radius
 _J_H_RISES = int(np.argmax(_J_H))  # later types turn blue again
 
 # Collier Cameron et al. (2007). The radius turns over above 7000 K, and plunges below 4000 K.
@@ -41,11 +42,19 @@ _GIANT_BOUNDARY = (-141.25, 473.18, -583.60, 313.42, -58.0)
 _JUPITERS_IN_SUN = 9.731
 _ORBIT_RSUN = 4.2083  # the semi-major axis of a one-day orbit around one solar mass
 _LIMB_DARKENING = 1.3  # Tingley & Sackett (2005)
+_HALF_DEPTH_SHARE = 0.9
+"""A softened box fitted to a central, limb-darkened transit lasts this share of the planet's centre's
+crossing. `test_a_central_transit_has_a_duration_ratio_of_one` holds it."""
+
+_SWELLING = 1.3
+"""A star more than this much larger than the dwarf of its temperature, and than the Sun, has evolved."""
+_LARGEST_DWARF_RSUN = 2.5
 
 RadiusSource = Literal["catalog", "parallax", "temperature"]
 
 
 def describe_host(star: CatalogStar | None, neighbours: list[Neighbour] | None) -> Host:
+    """Works out a star's temperature, radius and mass, as far as its catalogue row allows."""
     if star is None:
         return Host()
     teff_k = temperature_k(star)
@@ -68,7 +77,7 @@ def describe_host(star: CatalogStar | None, neighbours: list[Neighbour] | None) 
 
 
 def temperature_k(star: CatalogStar) -> float | None:
-    """The catalogue's own, else from V-K, else from J-H; None off the ends of the dwarf sequence."""
+    """Gives the catalogue's own, else one from V-K or J-H; None off the ends of the dwarf sequence."""
     if star.teff is not None and star.teff > 0:
         return star.teff
     if star.vmag is not None and star.kmag is not None:
@@ -93,7 +102,7 @@ def dwarf_radius_rsun(teff_k: float) -> float | None:
 
 
 def moves_like_a_giant(star: CatalogStar) -> bool | None:
-    """By reduced proper motion; None without one, or without J-H between 0 and 1."""
+    """Judges by reduced proper motion; None without one, or without J-H between 0 and 1."""
     if star.jmag is None or star.hmag is None or star.pmra is None or star.pmdec is None:
         return None
     colour = star.jmag - star.hmag
@@ -108,14 +117,19 @@ def planet_radius_rjup(radius_rsun: float, depth_mag: float) -> float:
 
 
 def central_duration_days(
-    period_days: float, radius_rsun: float, mass_msun: float, depth_mag: float
+    period_days: float, radius_rsun: float, mass_msun: float, depth_mag: float | None = None
 ) -> float:
+    """Gives a central transit's width at half depth or, given its depth, from first to last contact."""
     orbit_rsun = _ORBIT_RSUN * math.cbrt(mass_msun * period_days**2)
-    return period_days / math.pi * radius_rsun * (1 + _radius_ratio(depth_mag)) / orbit_rsun
+    chord = _HALF_DEPTH_SHARE if depth_mag is None else 1 + _radius_ratio(depth_mag)
+    return period_days / math.pi * radius_rsun * chord / orbit_rsun
 
 
 def least_radius_rsun(period_days: float, duration_days: float, depth_mag: float) -> float:
-    """The smallest dwarf that a transit can take this long to cross, with M = R^1.25."""
+    """Gives the smallest dwarf that a transit can take this long to cross, with M = R^1.25.
+
+    To be a safe bound, it allows the whole time from first to last contact.
+    """
     ratio = duration_days / central_duration_days(period_days, 1.0, 1.0, depth_mag)
     return math.pow(ratio, 1 / (1 - 1.25 / 3))
 
@@ -133,17 +147,48 @@ def _along(colour: float, sequence: np.ndarray) -> float | None:
 def _radius_rsun(star: CatalogStar, teff_k: float | None) -> tuple[float | None, RadiusSource | None]:
     if star.radius is not None and 0.01 < star.radius < 1e4:
         return star.radius, "catalog"
-    if star.parallax is not None and star.parallax > 0 and star.vmag is not None and star.kmag is not None:
+    if star.parallax is not None and star.parallax > 0 and (light := _k_and_colour(star, teff_k)):
         # Kervella et al. (2004). A sentinel such as 99.99 gives no real star.
-        log_radius = 0.0755 * (star.vmag - star.kmag) + 0.5170 - 0.2 * star.kmag
-        log_radius += math.log10(107.5) - math.log10(star.parallax)
+        kmag, v_minus_k = light
+        log_radius = 0.0755 * v_minus_k + 0.5170 - 0.2 * kmag + math.log10(107.5 / star.parallax)
         if -2 < log_radius < 4:
             return 10**log_radius, "parallax"
     radius = None if teff_k is None else dwarf_radius_rsun(teff_k)
     return (None, None) if radius is None else (radius, "temperature")
 
 
+def _k_and_colour(star: CatalogStar, teff_k: float | None) -> tuple[float, float] | None:
+    """Gives K and V-K from whichever bands the star has, with the colours of its temperature for the rest.
+
+    A giant's colours are near a dwarf's of that temperature. In the infrared the surface brightness changes
+    so slowly that the ends of the sequence serve for the stars beyond them; in V it does not.
+    """
+    if star.vmag is not None and star.kmag is not None:
+        return star.kmag, star.vmag - star.kmag
+    if teff_k is not None:
+        along, sequence = -teff_k, -_TEFF
+    elif star.jmag is not None and star.hmag is not None:
+        along, sequence = star.jmag - star.hmag, _J_H[:_J_H_RISES]
+    elif star.vmag is not None and star.hmag is not None:
+        along, sequence = star.vmag - star.hmag, _V_K - _H_K
+    elif star.vmag is not None and star.jmag is not None:
+        along, sequence = star.vmag - star.jmag, _V_K - _H_K - _J_H
+    else:
+        return None
+    v_k, j_h, h_k = (float(np.interp(along, sequence, one[: len(sequence)])) for one in (_V_K, _J_H, _H_K))
+    on_the_sequence = sequence[0] <= along <= sequence[-1]
+    bands = (
+        (star.kmag, 0),
+        (star.hmag, h_k),
+        (star.jmag, j_h + h_k),
+        (star.vmag if on_the_sequence else None, v_k),
+    )
+    return next(((mag - colour, v_k) for mag, colour in bands if mag is not None), None)
+
+
 def _mass_msun(radius_rsun: float, teff_k: float | None) -> float:
-    """M = R^1.25 holds for dwarfs. A star swells as it ages and gains no mass, so that is capped."""
+    """Gives R^1.25, which holds for dwarfs, capped since a star swells as it ages and gains no mass."""
     dwarf = None if teff_k is None else dwarf_radius_rsun(teff_k)
-    return math.pow(min(radius_rsun, max(1.3 * (dwarf or radius_rsun), 1.3), 2.5), 1.25)
+    return math.pow(
+        min(radius_rsun, max(_SWELLING * (dwarf or radius_rsun), _SWELLING), _LARGEST_DWARF_RSUN), 1.25
+    )

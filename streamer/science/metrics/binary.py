@@ -7,8 +7,9 @@ import numpy as np
 
 from streamer.arrays import F64
 from streamer.science.fit.box import Refiner
-from streamer.science.fit.noise import regress
-from streamer.science.fit.transit import CLEAR_DURATIONS, FittedTransit
+from streamer.science.fit.noise import beyond_chance, regress
+from streamer.science.fit.stretches import CLEAR_DURATIONS
+from streamer.science.fit.transit import FittedTransit
 from streamer.settings.vetting import VettingSettings
 
 _V_SOFTNESS, _U_SOFTNESS = 2.6, 6.0
@@ -52,11 +53,15 @@ def measure_binary(found: FittedTransit, settings: VettingSettings) -> BinaryMet
 
 
 def _odd_and_even(found: FittedTransit, floor_mag: float) -> tuple[float | None, float | None, float | None]:
-    is_odd = found.transits.cycle % 2 == 1
+    """Compares alternate depths. If those of one parity disagree among themselves, the errors widen."""
+    transits = found.transits
+    is_odd = transits.cycle % 2 == 1
     if is_odd.all() or not is_odd.any():
         return None, None, None
-    (odd, odd_err), (even, even_err) = found.transits.mean(is_odd), found.transits.mean(~is_odd)
-    return odd, even, abs(odd - even) / math.hypot(odd_err, even_err, floor_mag)
+    (odd, odd_err), (even, even_err) = transits.mean(is_odd), transits.mean(~is_odd)
+    chi2 = np.sum(((transits.depth_mag - np.where(is_odd, odd, even)) / transits.err_mag) ** 2)
+    widening = beyond_chance(float(chi2), len(is_odd) - 2)
+    return odd, even, abs(odd - even) / math.hypot(widening * odd_err, widening * even_err, floor_mag)
 
 
 def _secondary(
@@ -105,6 +110,6 @@ def _ellipsoidal_in_red_noise(found: FittedTransit) -> tuple[float, float]:
 
 def _ellipsoidal_out_of_transit(found: FittedTransit) -> tuple[float, float]:
     curve = found.curve
-    root = np.sqrt(curve.weight) * ~found.fit.ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
+    root = np.sqrt(curve.weight * curve.evening) * ~found.fit.ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
     coefficients, covariance = regress(np.stack([root * _tide(found), root]), root * curve.mag)
     return float(coefficients[0]), math.sqrt(covariance[0, 0])

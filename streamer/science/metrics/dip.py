@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.science.fit.daily import DAILY_SHARE, SIDEREAL_DAY
+from streamer.science.fit.daily import DAILY_SHARE
+from streamer.science.fit.joint import FittedSignal
 from streamer.science.fit.transit import FittedTransit
 from streamer.science.search.finer import StarPeaks
+from streamer.times import SIDEREAL_DAY
 
 _SIDE_DURATIONS = 0.75
 """The level before ingress, and after egress, is taken over twice this."""
@@ -27,6 +29,8 @@ class DipMetrics:
     depth_scatter: float | None
     """Of the single transits' depths, over their errors."""
     depth_scatter_sigma: float | None
+    spoilt_transits: int
+    """Left out of the fit, as far from the depth of all the others."""
     ingress_signal_to_noise: float
     egress_signal_to_noise: float
     share_beyond_daily: float
@@ -39,9 +43,9 @@ class DipMetrics:
     """The lead over it in Δχ², or over no signal at all when there is none."""
 
 
-def measure_dip(found: FittedTransit, peaks: StarPeaks, depth_tolerance: float) -> DipMetrics:
+def measure_dip(fitted: FittedSignal, peaks: StarPeaks, depth_tolerance: float) -> DipMetrics:
     """Measures how real a dip is. One transit may differ from the rest by `depth_tolerance` of the depth."""
-    height = None
+    found, height = fitted.transit, None
     if peaks.power_spread > 0:
         height = (math.sqrt(found.search_delta_chi2) - peaks.power_mean) / peaks.power_spread
     return DipMetrics(
@@ -51,6 +55,7 @@ def measure_dip(found: FittedTransit, peaks: StarPeaks, depth_tolerance: float) 
         found.signal_to_noise_without_best_night,
         _one_point_share(found),
         *_depth_scatter(found, depth_tolerance),
+        sum(dip.kind == "spoilt" for dip in fitted.fitted_with.removed),
         *_ingress_and_egress(found),
         _share_beyond_daily(found),
         found.sinusoid_share,
@@ -59,7 +64,7 @@ def measure_dip(found: FittedTransit, peaks: StarPeaks, depth_tolerance: float) 
 
 
 def _one_point_share(found: FittedTransit) -> float:
-    pull = found.curve.weight * found.fit.shape * (found.curve.mag - found.fit.level_mag)
+    pull = found.curve.search_weight * found.fit.shape * (found.curve.mag - found.fit.level_mag)
     return float(pull.max() / pull.sum()) if pull.sum() > 0 else 1.0
 
 

@@ -1,13 +1,14 @@
 """A signal beside the rest of its field: does another star, or a crowd of them, dim at the same times?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
+from streamer.science.findings import Findings
 from streamer.science.host.sky import Sky, separation_arcsec
 from streamer.science.signal import SignalFit
 
@@ -16,6 +17,8 @@ _LEAK_APERTURES = 4.0
 _TWIN_SIGNAL_TO_NOISE = 8.0
 """A weaker signal may be noise, and clears or accuses no other star."""
 _SAME_PERIOD_SIGMA = 4.0
+_NOTABLE_SIGNAL_TO_RED_NOISE = 4.0
+"""A star's best peak counts towards a crowd from here: one below the paper's cut."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,25 @@ class Field:
     @cached_property
     def ephemerides(self) -> F64:
         return np.array([(one.period_days, one.epoch_bjd_tdb) for one in self.signals]).reshape(-1, 2)
+
+
+def gather(
+    columns: Mapping[str, np.ndarray],
+    signals: Sequence[SignalFit],
+    earlier: Findings | None,
+    sky: Sky,
+    span_days: float,
+    aperture_arcsec: float,
+) -> Field:
+    """Joins tonight's peaks and signals with the latest of the stars that tonight did not measure."""
+    names = "star_id", "period_days", "epoch_bjd_tdb", "signal_to_red_noise"
+    if earlier:
+        columns = {name: np.concatenate([columns[name], earlier.stars[name].to_numpy()]) for name in names}
+        signals = [*signals, *earlier.signals]
+    star_ids, period, epoch, red = (columns[name] for name in names)
+    notable = red > _NOTABLE_SIGNAL_TO_RED_NOISE
+    peaks = np.column_stack([period[notable], epoch[notable]])
+    return Field(signals, star_ids[notable], peaks, sky, span_days, aperture_arcsec)
 
 
 def compare_with_the_field(signal: SignalFit, field: Field) -> FieldMetrics:

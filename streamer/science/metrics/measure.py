@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamer.science.fit.joint import FittedSignal
 from streamer.science.fit.transit import FittedTransit
 from streamer.science.lightcurve import Target
 from streamer.science.metrics.binary import BinaryMetrics, measure_binary
@@ -13,11 +14,10 @@ from streamer.science.metrics.field import FieldMetrics
 from streamer.science.metrics.paper import PaperMetrics, measure_as_the_paper
 from streamer.science.metrics.system import SystemMetrics, measure_system
 from streamer.science.search.finer import StarPeaks
-from streamer.science.signal import Alias, Folded, SignalFit, Transit
+from streamer.science.signal import Alias, Folded, SignalFit
 from streamer.settings import Science
 
-# These three bound an alert's size.
-_MOST_TRANSITS = 50
+# These bound an alert's size.
 _FOLDED_BINS = 30
 _FOLDED_DURATIONS = 5.0
 
@@ -33,6 +33,15 @@ class Metrics:
     field: FieldMetrics | None = None
     """None for a single light curve."""
 
+    def numbers(self) -> dict[str, float | None]:
+        """Gives every number by name, with None for one that is unknown or could not be computed."""
+        named = (pair for group in vars(self).values() if group for pair in vars(group).items())
+        return {
+            name: float(value) if value is not None and math.isfinite(value) else None
+            for name, value in named
+            if not name.endswith("_id")
+        }
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -43,16 +52,18 @@ class Measured:
 
 
 def measure_signal(
-    target: Target, found: FittedTransit, peaks: StarPeaks, science: Science
+    target: Target, fitted: FittedSignal, peaks: StarPeaks, science: Science
 ) -> Measured | None:
     """Measures a fitted signal; None when the fit leaves no point inside the transit, or none outside it."""
+    found = fitted.transit
     period_days, _, duration_days = found.fit.ephemeris
     paper = measure_as_the_paper(found, peaks, science.search.stellar_mass_msun)
     if not math.isfinite(paper.signal_to_red_noise):
         return None
-    dip = measure_dip(found, peaks, science.vetting.single_depth_tolerance)
+    dip = measure_dip(fitted, peaks, science.vetting.single_depth_tolerance)
     binary = measure_binary(found, science.vetting)
-    system = measure_system(period_days, duration_days, found.fit.depth_mag, target.host, target.star)
+    shape = period_days, duration_days, found.fit.depth_mag
+    system = measure_system(*shape, target.host, target.star, science.vetting.durations_at_half_depth)
     depth_err, period_err, _, duration_err = np.sqrt(found.covariance.diagonal()).tolist()
     epoch_bjd_tdb, epoch_err_days = _best_known_epoch(found)
     fit = SignalFit(
@@ -76,8 +87,9 @@ def measure_signal(
         duration_ratio=system.duration_ratio,
         host=target.host,
         aliases=_aliases(found),
-        transits=_transits(found),
+        transits=found.listed_transits,
         folded=_folded(found),
+        fitted_with=fitted.fitted_with,
     )
     return Measured(fit, Metrics(dip, paper, binary, system))
 
@@ -101,19 +113,6 @@ def _aliases(found: FittedTransit) -> list[Alias]:
     ]
 
 
-def _transits(found: FittedTransit) -> list[Transit]:
-    transits, (period, epoch, _) = found.transits, found.fit.ephemeris
-    return [
-        Transit(
-            bjd_tdb=epoch + period * transits.cycle[index],
-            depth_mag=transits.depth_mag[index],
-            depth_err_mag=transits.err_mag[index],
-            points=int(transits.points[index]),
-        )
-        for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:_MOST_TRANSITS])
-    ]
-
-
 def _folded(found: FittedTransit) -> Folded:
     curve, ephemeris = found.curve, found.fit.ephemeris
     reach_days = min(_FOLDED_DURATIONS * ephemeris.duration_days, ephemeris.period_days) / 2
@@ -123,12 +122,14 @@ def _folded(found: FittedTransit) -> Folded:
         np.intp
     )
     weight, days, mag = (
-        np.bincount(slot, (curve.weight * values)[near])
+        np.bincount(slot, (curve.search_weight * values)[near])
         for values in (1.0, offset_days, curve.mag - found.fit.level_mag)
     )
     filled = weight > 0
     weight, days, mag = weight[filled], days[filled], mag[filled]
-    scatter = math.sqrt(np.mean(found.residual**2 * curve.weight))
+    scatter = math.sqrt(
+        np.average(found.residual**2 * curve.search_weight / curve.evening, weights=curve.evening)
+    )
     return Folded(
         hours=np.round(24 * days / weight, 3).tolist(),
         mag=np.round(mag / weight, 7).tolist(),

@@ -25,22 +25,29 @@ class PaperMetrics:
 def measure_as_the_paper(found: FittedTransit, peaks: StarPeaks, stellar_mass_msun: float) -> PaperMetrics:
     """Measures a signal with the search's weights. S_red is NaN with no point in transit, or none outside."""
     curve = found.curve
-    mag, residual, weight = (
-        row[None].astype(np.float32) for row in (curve.mag, found.residual, curve.search_weight)
+    mag, residual, weight, evened = (
+        row[None].astype(np.float32)
+        for row in (
+            curve.mag,
+            found.residual,
+            1 / (curve.variance + curve.star_variance),
+            curve.search_weight,
+        )
     )
     box = box_statistics(
         curve.bjd_tdb,
         mag,
         weight,
+        evened,
         np.array([curve.star_variance]),
-        red_noise.measure(curve.bjd_tdb, residual, weight),
+        red_noise.measure(curve.bjd_tdb, residual, evened),
         np.array([found.fit.ephemeris]),
         stellar_mass_msun,
     )
     inverted = Refiner(curve.with_mag(-curve.mag), found.as_searched, found.fit.softness)
     brightening = max((inverted.refine(peak).delta_chi2 for peak in peaks.brightenings), default=0.0)
     return PaperMetrics(
-        reduced_chi2=float(np.mean(found.residual**2 / curve.variance)),
+        reduced_chi2=float(np.average(found.residual**2 / curve.variance, weights=curve.evening)),
         transit_count=found.transit_count,
         phase_gap_durations=float(box.phase_gap_durations[0]),
         signal_to_red_noise=float(box.signal_to_red_noise[0]),

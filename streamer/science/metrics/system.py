@@ -34,12 +34,24 @@ class SystemMetrics:
 
 
 def measure_system(
-    period_days: float, duration_days: float, depth_mag: float, host: Host, star: CatalogStar | None
+    period_days: float,
+    duration_days: float,
+    depth_mag: float,
+    host: Host,
+    star: CatalogStar | None,
+    at_half_depth: bool,
 ) -> SystemMetrics:
-    """Works out the companion's size, η and the neighbours' part. It needs no photometry."""
+    """Works out the companion's size, η and the neighbours' part. It needs no photometry.
+
+    The duration is at half depth. Without `at_half_depth` it is compared, as in the paper, with a time from
+    first to last contact.
+    """
+    contact_depth_mag = None if at_half_depth else depth_mag
 
     def over_central(radius_rsun: float, mass_msun: float) -> float:
-        return duration_days / stars.central_duration_days(period_days, radius_rsun, mass_msun, depth_mag)
+        return duration_days / stars.central_duration_days(
+            period_days, radius_rsun, mass_msun, contact_depth_mag
+        )
 
     radius, mass = host.radius_rsun, host.mass_msun
     crossed_rsun = stars.least_radius_rsun(period_days, duration_days, depth_mag)

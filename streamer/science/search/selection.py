@@ -28,12 +28,19 @@ def search_and_select(
     star_ids: Sequence[str], bjd_tdb: F64, stars: Residuals, grid: Grid, science: Science, threads: int
 ) -> Columns:
     """Searches each star for its best box, and says which cut stops it, if any."""
-    found = search(bjd_tdb, stars.mag, stars.weight, grid, threads, dimmings=1, brightenings=1)
+    found = search(bjd_tdb, stars.mag, stars.search_weight, grid, threads, dimmings=1, brightenings=1)
     best, brightening = found.dimmings, found.brightenings.delta_chi2[:, 0]
     ephemerides = np.column_stack([best.period_days, best.epoch_bjd_tdb, best.duration_days])
     mass_msun = science.search.stellar_mass_msun
     box = box_statistics(
-        bjd_tdb, stars.mag, stars.weight, stars.star_variance, stars.after, ephemerides, mass_msun
+        bjd_tdb,
+        stars.mag,
+        stars.weight,
+        stars.search_weight,
+        stars.star_variance,
+        stars.after,
+        ephemerides,
+        mass_msun,
     )
     anti_transit_ratio = best.delta_chi2[:, 0] / np.maximum(brightening, 1.0)
     stage, reason = _cut(stars.points, box, anti_transit_ratio, science.vetting)

@@ -28,25 +28,29 @@ def box_statistics(
     bjd_tdb: F64,
     mag: F32,
     weight: F32,
+    search_weight: F32,
     star_variance: F64,
     noise: RedNoise,
     ephemerides: F64,
     stellar_mass_msun: float,
 ) -> BoxStatistics:
-    """Measures each star's box, given as [star, (period, epoch, duration)]. `weight` has `star_variance`."""
+    """Measures each star's box, given as [star, (period, epoch, duration)]. `weight` has `star_variance`.
+
+    S_red counts the points in transit by their weight, which for equal weights is the paper's count.
+    """
     chi2_h, reduced, transits, inside, gap_days, depth = _measure(
-        bjd_tdb, mag, weight, star_variance, np.ascontiguousarray(ephemerides)
+        bjd_tdb, mag, weight, search_weight, star_variance, np.ascontiguousarray(ephemerides)
     ).T
     with np.errstate(divide="ignore", invalid="ignore"):
         # Sparse data have no index, and get no credit for averaging within a transit.
-        red_noise = noise.rms_mag * (inside / transits) ** np.nan_to_num(noise.index)
+        red_noise = noise.rms_mag * (inside / noise.point_weight / transits) ** np.nan_to_num(noise.index)
         signal_to_red_noise = np.where(red_noise > 0, depth * np.sqrt(transits) / red_noise, np.nan)
     gap = gap_days / expected_duration_days(ephemerides[:, 0], stellar_mass_msun)
     return BoxStatistics(chi2_h, reduced, transits, gap, signal_to_red_noise)
 
 
 @compiled
-def _measure(times: F64, mag: F32, weight: F32, star_variance: F64, ephemerides: F64) -> F64:
+def _measure(times: F64, mag: F32, weight: F32, evened: F32, star_variance: F64, ephemerides: F64) -> F64:
     out = np.full((mag.shape[0], 6), np.nan)
     seen = np.empty(_GAP_SLOTS, np.bool_)
     for star in range(mag.shape[0]):
@@ -58,7 +62,7 @@ def _measure(times: F64, mag: F32, weight: F32, star_variance: F64, ephemerides:
         transits, last_cycle = 0, -np.inf
         seen[:] = False
         for i in range(times.size):
-            w, x = np.float64(weight[star, i]), np.float64(mag[star, i])
+            w, x = np.float64(evened[star, i]), np.float64(mag[star, i])
             if w <= 0:
                 continue
             turns = (times[i] - epoch) / period + 0.5
@@ -67,12 +71,13 @@ def _measure(times: F64, mag: F32, weight: F32, star_variance: F64, ephemerides:
             low = int(abs(turns - cycle - 0.5) * period < 0.5 * duration)
             if low and cycle != last_cycle:
                 transits, last_cycle = transits + 1, cycle
-            formal = w / max(1.0 - w * star_variance[star], 1e-6)
-            for first, u in ((0, w), (3, formal)):
+            formal = weight[star, i] / max(1.0 - weight[star, i] * star_variance[star], 1e-6)
+            share = w / weight[star, i]
+            for first, u in ((0, w), (3, share * formal)):
                 sums[low, first] += u
                 sums[low, first + 1] += u * x
                 sums[low, first + 2] += u * x * x
-            sums[low, 6] += 1
+            sums[low, 6] += share
         if sums[0, 0] <= 0 or sums[1, 0] <= 0:
             continue
         level = sums[:, 1] / sums[:, 0]
@@ -83,7 +88,7 @@ def _measure(times: F64, mag: F32, weight: F32, star_variance: F64, ephemerides:
             widest = max(widest, run)
         out[star, 0] = sums[0, 2] - sums[0, 1] * level[0]
         out[star, 1] = formal_chi2 / (sums[0, 6] + sums[1, 6])
-        out[star, 2], out[star, 3] = transits, sums[1, 6]
+        out[star, 2], out[star, 3] = transits, sums[1, 0]
         out[star, 4] = (widest + 1) * period / _GAP_SLOTS
         out[star, 5] = level[1] - level[0]
     return out

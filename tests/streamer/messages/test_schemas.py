@@ -97,7 +97,8 @@ def test_a_new_field_of_a_signal_does_not_reach_the_wire():
         albedo: float = 0.1
 
     sent = example("alert")
-    signal = RicherSignal(**{name: sent[name] for name in sent if name in Signal.model_fields})
+    ours = {"metrics": {"albedo": 0.1}, "fitted_with": {"softness": 7, "restored": [], "removed": []}}
+    signal = RicherSignal(**{name: sent[name] for name in sent if name in Signal.model_fields}, **ours)
     envelope = {name: sent[name] for name in sent if name not in Signal.model_fields}
     assert json.loads(alert_about(signal, **envelope).model_dump_json()) == sent
 

@@ -40,13 +40,13 @@ def night_by_night(path):
 
 def periods(time, stars, rows, **settings):
     grid = plan(time, SearchSettings(**settings))
-    return search(time, stars.mag[rows], stars.weight[rows], grid).dimmings.period_days[:, 0]
+    return search(time, stars.mag[rows], stars.search_weight[rows], grid).dimmings.period_days[:, 0]
 
 
 def test_the_superwasp_binaries_come_out_of_a_field_of_two_dozen_stars(real_data):
     ids, time, stars = night_by_night(real_data / "superwasp_field")
     rows = [next(row for row, star_id in enumerate(ids) if name in star_id) for name in SUPERWASP_BINARIES]
-    assert sum(map(matches, periods(time, stars, rows), SUPERWASP_BINARIES.values())) >= 8
+    assert sum(map(matches, periods(time, stars, rows), SUPERWASP_BINARIES.values())) == 9
 
 
 def test_the_deep_kepler_planets_come_out_of_raw_fluxes(real_data):

@@ -20,8 +20,9 @@ def plainly(time, mag, weight):
     boxes = [box for box in boxes if np.ptp(time[box]) >= 0.75 * 2.5 / 24 and weight[box].any()]
     means = np.array([np.average(mag[box], weights=weight[box]) for box in boxes])
     rms = np.sqrt(np.average(mag**2, weights=weight))
-    boxcar_rms = np.sqrt(np.average(means**2, weights=[weight[box].sum() for box in boxes]))
-    length = np.mean([np.count_nonzero(weight[box]) for box in boxes])
+    cadence = np.array([np.diff(time[box]).mean() for box in boxes])
+    boxcar_rms = np.sqrt(np.average(means**2, weights=cadence * [weight[box].sum() for box in boxes]))
+    length = np.average([np.count_nonzero(weight[box]) for box in boxes], weights=cadence)
     return rms, boxcar_rms, np.log(boxcar_rms / rms) / np.log(length)
 
 

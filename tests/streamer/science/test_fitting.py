@@ -6,16 +6,16 @@ from scipy.optimize import minimize
 
 from streamer.science.detrend.residuals import RedNoise
 from streamer.science.fit.box import Ephemeris, Refiner, box_and_slopes, softened_box
+from streamer.science.fit.dips import next_dip
 from streamer.science.fit.events import measure_events
 from streamer.science.fit.noise import Noise, fit_noise, whitener
-from streamer.science.fit.restore import fit_best_peak, restore_depth
 from streamer.science.lightcurve import Target
-from streamer.science.metrics.measure import measure_signal
 from streamer.science.search.coverage import transit_probability
 from streamer.science.search.finer import StarPeaks
 from streamer.science.search.grid import expected_duration_days
 from streamer.science.search.statistics import box_statistics
 from streamer.science.signal import Host
+from streamer.science.vet import Searching, measure_star
 from streamer.settings import Science
 from tests.support.transits import PLANET, curve_of, dips, ground_times, noise, red_covariance
 
@@ -25,10 +25,11 @@ VARIANCE = np.full(len(TIMES), 0.004**2)
 
 
 def fitted(curve, start, science):
-    found = restore_depth(fit_best_peak(curve, Host(), [start], [start], science))
-    return measure_signal(
-        Target("s", curve, 11.0, None, Host(), True), found, StarPeaks([], [], 0, 0), science
-    ).fit
+    star = Searching(
+        Target("s", curve, 11.0, None, Host(), True), thorough=True, peaks=[StarPeaks([], [], 0, 0)]
+    )
+    star.found.append(next_dip(curve, Host(), [start], [start], [], science.vetting))
+    return measure_star(star, science).signals[0].fit
 
 
 def rows_at_every_point(times, ephemeris):
@@ -131,8 +132,8 @@ def test_the_papers_statistics_equal_their_definitions():
     rng = np.random.default_rng(4)
     mag, formal, own = dips(TIMES) + noise(TIMES, rng), rng.uniform(1e-5, 3e-5, len(TIMES)), 4e-6
     weight = (rng.random(len(TIMES)) > 0.1) / (formal + own)
-    red = RedNoise(np.array([0.005]), np.array([0.002]), np.array([-0.35]))
-    rows = (row[None].astype(np.float32) for row in (mag, weight))
+    red = RedNoise(np.array([0.005]), np.array([0.002]), np.array([-0.35]), np.array([4e4]))
+    rows = (row[None].astype(np.float32) for row in (mag, weight, weight))
     found = box_statistics(TIMES, *rows, np.array([own]), red, np.array([PLANET]), 0.9)
 
     used = weight > 0
@@ -145,7 +146,7 @@ def test_the_papers_statistics_equal_their_definitions():
     assert found.chi2_out_of_transit[0] == pytest.approx(weight[high] @ (mag[high] - bright) ** 2, rel=1e-4)
     residual = mag - np.where(low, dim, bright)
     assert found.reduced_chi2[0] == pytest.approx(np.mean(residual[used] ** 2 / formal[used]), rel=1e-4)
-    red_noise = 0.005 * (low.sum() / transits) ** -0.35
+    red_noise = 0.005 * (weight[low].sum() / 4e4 / transits) ** -0.35
     assert found.signal_to_red_noise[0] == pytest.approx((dim - bright) * transits**0.5 / red_noise, rel=1e-4)
     expected_days = expected_duration_days(PLANET.period_days, 0.9)
     assert found.phase_gap_durations[0] == pytest.approx(gap_days / expected_days, abs=0.05)

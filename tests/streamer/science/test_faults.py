@@ -6,9 +6,10 @@ import pytest
 from streamer.catalog import CatalogStar
 from streamer.science.decide.tests import NEED_A_CATALOGUE, TESTS
 from streamer.science.fit.box import Ephemeris, Refiner
-from streamer.science.fit.daily import SIDEREAL_DAY
-from streamer.science.fit.transit import FittedTransit, whitener_around
+from streamer.science.fit.stretches import whitener_around
+from streamer.science.fit.transit import FittedTransit
 from streamer.settings.vetting import Limit, VettingSettings
+from streamer.times import SIDEREAL_DAY
 from tests.support.metrics import metrics, outcomes
 from tests.support.transits import PLANET, START, curve_of, dips, ground_times, noise, signals, verdicts
 
@@ -81,7 +82,7 @@ def test_weak_marks_of_a_binary_reject_together_but_a_v_alone_does_not():
 def test_a_box_on_every_fifteenth_crest_of_a_pulsation_is_a_sinusoid():
     mag = 0.008 * np.cos(15 * ANGLE) + noise(TIMES, np.random.default_rng(0))
     curve = curve_of(TIMES, mag)
-    whiten = whitener_around(curve, PLANET)
+    whiten = whitener_around(curve, [PLANET])
     found = FittedTransit(curve, whiten, Refiner(curve, whiten, 7.0).refine(PLANET), [])
     assert found.sinusoid_share > 2
 

@@ -36,15 +36,15 @@ def star(name="host", north_arcsec=0.0, **columns):
     return CatalogStar(star_id=name, ra=26.0, dec=31.0 + north_arcsec / 3600, **{"vmag": 11.0, **columns})
 
 
-def system(host, others=(), period=3.0, hours=2.7, depth=0.012):
+def system(host, others=(), period=3.0, hours=2.7, depth=0.012, at_half_depth=True):
     neighbours = Sky([host, *others]).neighbours(host, 48.0, 5.0)
-    return measure_system(period, hours / 24, depth, describe_host(host, neighbours), host)
+    return measure_system(period, hours / 24, depth, describe_host(host, neighbours), host, at_half_depth)
 
 
 def of_row(row):
     # The paper counts the neighbours, and does not give their magnitudes.
     others = [star(f"n{n}", 20.0, vmag=v) for n, v in enumerate([10.5] * row.brighter + [14.5] * row.fainter)]
-    return system(star(teff=row.teff), others, row.period, row.hours, row.depth)
+    return system(star(teff=row.teff), others, row.period, row.hours, row.depth, at_half_depth=False)
 
 
 def verdict(name, subject):
