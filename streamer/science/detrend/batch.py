@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.arrays import F64, I64
+from streamer.arrays import F64, I64, Mask
 from streamer.photometry import FieldData
 from streamer.science.detrend import patterns, regression, uneven
 from streamer.science.detrend.ensemble import (
@@ -12,6 +12,7 @@ from streamer.science.detrend.ensemble import (
     Ensemble,
     as_columns,
     improve_frames,
+    leverage,
     limit_leverage,
     sample,
     start_frames,
@@ -36,6 +37,9 @@ against zero points that are free of them.
 
 BLEND_ROUNDS = 6
 """Rounds of SysRem beyond one for each component. A choice: each can set aside one blend, and costs time."""
+
+SMALL_LEVERAGE = 0.01
+"""Where no star has more, who steers matters too little for another fit to be worth its cost."""
 
 MAX_STEPS = 40
 """The most alternations of stars and frames in one fit. It bounds the time of a fit that converges slowly."""
@@ -83,7 +87,9 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
         frames = zeros, zeros, zeros + 1, np.zeros((0, frame_count))
         return Model(*frames, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, 0.0, "first")
 
-    solution = _sysrem(ensemble, _decorrelate(ensemble), settings.components)
+    coarse = _decorrelate(ensemble)
+    solution = _sysrem(ensemble, coarse, settings.components)
+    solution = _judge_eclipses_again(ensemble, solution, suspects=coarse.steering == 0)
     columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
     parts = []
     for chunk in data.chunks():
@@ -147,6 +153,19 @@ def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
             solution = replace(solution, steering=steering)
         solution, changed = _iterate(ensemble, solution, SETTLING_STEPS), True
     return _iterate(ensemble, solution, MAX_STEPS) if changed else solution
+
+
+def _judge_eclipses_again(ensemble: Ensemble, solution: _Solution, suspects: Mask) -> _Solution:
+    """Find the eclipsing stars anew, now that systematics neither hide nor mimic them, and fit again."""
+    if leverage(solution.stars, solution.steering).max() < SMALL_LEVERAGE:
+        return solution
+    eclipsing = patterns.eclipsing(ensemble.residuals_by_slot(solution.frames, solution.stars, fade=False))
+    steering = np.where(suspects, 1.0, solution.steering)
+    room = max(patterns.can_spare(len(steering)) - np.count_nonzero(steering == 0), 0)
+    steering[eclipsing[steering[eclipsing] > 0][:room]] = 0
+    if np.array_equal(steering == 0, solution.steering == 0):
+        return solution
+    return _iterate(ensemble, replace(solution, steering=steering), MAX_STEPS)
 
 
 def _with_component(solution: _Solution, shape: F64) -> _Solution:

@@ -74,15 +74,30 @@ def joined_whitener(bjd_tdb: F64, variance: F64, parts: Sequence[tuple[Mask, Noi
 def fit_noise(
     bjd_tdb: F64, residual: F64, variance: F64, timescales_days: Sequence[float] = TIMESCALES_DAYS
 ) -> Noise:
-    """Finds the noise of greatest likelihood, for residuals about zero that hold no transit."""
+    """Finds the noise of greatest likelihood, for residuals about zero that hold no transit.
+
+    Fast data are fitted in slots of a few minutes. What changes faster than that is white to a transit, and
+    would otherwise outvote the timescales that matter.
+    """
     if residual.size < FEWEST_POINTS:
         return Noise()
-    points_a_slot = len(bjd_tdb) / len(slot_starts(bjd_tdb))
+    slots = slot_starts(bjd_tdb)
 
     def with_floor(floor: float) -> tuple[float, Noise]:
-        total = variance + floor
-        unit = float(np.median(total)) / points_a_slot
-        fits = [(*_best_red(_decay(bjd_tdb, days), residual, total, unit), days) for days in timescales_days]
+        times, values, total = bjd_tdb, residual, variance + floor
+        if FEWEST_POINTS <= len(slots) < len(times):
+            weight = np.add.reduceat(1 / total, slots)
+            times, values, total = times[slots], np.add.reduceat(values / total, slots) / weight, 1 / weight
+        unit = float(np.median(total))
+
+        def at(days: float) -> tuple[float, float, float, float]:
+            return *_best_red(_decay(times, days), values, total, unit), days
+
+        fits = [at(days) for days in timescales_days]
+        if 0 < (best := fits.index(min(fits))) < len(fits) - 1:  # go to the bottom of the parabola
+            low, middle, high = (fit[0] for fit in fits[best - 1 : best + 2])
+            step = (low - high) / max(low - 2 * middle + high, 1e-300) / 4
+            fits.append(at(fits[best][3] * (fits[best + 1][3] / fits[best - 1][3]) ** step))
         deviance, scale, red, days = min(fits)
         return deviance + float(np.log(total).sum()), Noise(scale, scale * red, days, scale * floor)
 

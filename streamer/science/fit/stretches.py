@@ -20,6 +20,8 @@ _TRUSTED_NIGHTS = 8
 """Fewer nights may be quiet by chance, so their red noise is taken to be no less than the usual nights'."""
 _DRIFT_DAYS, _UNKNOWN_LEVEL_DAYS = 10.0, 1000.0
 """Within a night, red noise of either timescale is a random walk. The second leaves the level free too."""
+_MISFIT_SHARE, _MISFIT_DAYS = 0.05, 0.03
+"""Over an ingress, the softened box departs from a real transit by about this share of the depth."""
 _TOUCHED_SHARE = 0.1
 """Of a transit's depth. Points that reach no further into it cannot measure it."""
 
@@ -43,7 +45,7 @@ def whitener_around(curve: Curve, ephemerides: Sequence[Ephemeris]) -> Whitener:
             own = (
                 _lone_noise(*data, noise, depth_mag)
                 if label == LONE
-                else _other_noise(*data, noise, usual_variance)
+                else _other_noise(*data, noise, depth_mag, usual_variance)
             )
             if points.sum() < FEWEST_POINTS:  # nothing shows that its errors are as small as they say
                 own = replace(
@@ -54,7 +56,7 @@ def whitener_around(curve: Curve, ephemerides: Sequence[Ephemeris]) -> Whitener:
 
 
 def _other_noise(
-    bjd_tdb: F64, mag: F64, variance: F64, shapes: F64, usual: Noise, usual_variance: float
+    bjd_tdb: F64, mag: F64, variance: F64, shapes: F64, usual: Noise, depth_mag: float, usual_variance: float
 ) -> Noise:
     """Fits the noise of nights of another kind.
 
@@ -66,7 +68,11 @@ def _other_noise(
         return noise
     coarser = max(float(np.median(variance)) / usual_variance, 1.0)
     least = coarser * usual.red_variance * _kept_in_a_mean(usual.timescale_days)
-    red_variance = max(noise.red_variance, least / _kept_in_a_mean(noise.timescale_days))
+    red_variance = max(
+        noise.red_variance,
+        least / _kept_in_a_mean(noise.timescale_days),
+        _misfit(depth_mag, noise.timescale_days),
+    )
     return replace(
         noise, red_variance=red_variance, white_scale=max(noise.white_scale, min(usual.white_scale, 1))
     )
@@ -82,7 +88,7 @@ def _lone_noise(bjd_tdb: F64, mag: F64, variance: F64, shapes: F64, usual: Noise
     noise = fit_noise(apart, residual, variance, [_DRIFT_DAYS])
     usual_rate = usual.red_variance * -math.expm1(-BOXCAR_DAYS / usual.timescale_days) / BOXCAR_DAYS
     walk = max(noise.red_variance / _DRIFT_DAYS, usual_rate) * _UNKNOWN_LEVEL_DAYS
-    red_variance = max(walk, 4 * depth_mag**2, float(np.mean(means[0] ** 2)))
+    red_variance = max(walk, _misfit(depth_mag, _UNKNOWN_LEVEL_DAYS), float(np.mean(means[0] ** 2)))
     return replace(noise, red_variance=red_variance, timescale_days=_UNKNOWN_LEVEL_DAYS, nightly=True)
 
 
@@ -91,6 +97,11 @@ def _depths(shapes: F64, mag: F64, weight: F64) -> F64:
     root = np.sqrt(weight)
     seen = shapes * (np.abs(shapes).max(axis=1, initial=0) > _TOUCHED_SHARE)[:, None]
     return regress(seen * root, mag * root)[0]
+
+
+def _misfit(depth_mag: float, timescale_days: float) -> float:
+    """Gives the red variance that covers the box's own error, which would bend it to one precise night."""
+    return (_MISFIT_SHARE * depth_mag) ** 2 / -math.expm1(-_MISFIT_DAYS / timescale_days)
 
 
 def _kept_in_a_mean(timescale_days: float) -> float:

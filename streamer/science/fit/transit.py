@@ -139,8 +139,9 @@ class FittedTransit:
     def covariance(self) -> F64:
         """Of depth, period, epoch and duration; wider if the box fits the transits worse than the rest."""
         near = self.fit.ephemeris.within(self.curve.bjd_tdb, CLEAR_DURATIONS)
-        chi2 = self.whiten(self.residual)[near] ** 2
-        misfit = beyond_chance(float(chi2.sum()), len(chi2))
+        chi2 = self.whiten(self.residual) ** 2
+        usual = max(float(chi2[~near].mean()), 1e-30) if not near.all() else 1.0
+        misfit = beyond_chance(float(chi2[near].sum()) / usual, int(near.sum()))
         return self.fit.covariance * max(self.inflation, self.degeneracy * misfit) ** 2
 
     @cached_property
