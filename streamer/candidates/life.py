@@ -31,7 +31,7 @@ def advance(
     tense: Tense = "current",
     at_once: bool = False,
 ) -> tuple[list[Candidate], list[Alert]]:
-    """The candidates that changed, and their alerts.
+    """Gives the candidates that changed, and their alerts.
 
     `at_once` drops the patience and the margins, for when an operator has changed the data or the settings.
     """
@@ -70,7 +70,7 @@ def record_verdict(
     science: Science,
     tense: Tense = "current",
 ) -> tuple[Candidate, list[Alert]]:
-    """A false positive is retracted and stays quiet until another verdict replaces that one."""
+    """Notes an observer's verdict. A false positive is retracted, and stays quiet until it is replaced."""
     candidate = candidate.model_copy(update={"verdict": verdict, "note": note})
     news: News
     if verdict == "false_positive" and candidate.status == "standing":
@@ -123,9 +123,9 @@ def _retracted(candidate: Candidate, rules: AlertSettings) -> tuple[Candidate, N
 def _holding(
     candidate: Candidate, last_bjd_tdb: float, rules: AlertSettings
 ) -> tuple[Candidate, News | None]:
-    """A standing candidate that still passes: has anything changed that an observer would act on?"""
+    """Gives any news that an observer would act on, for a standing candidate that still passes."""
     old, new = candidate.announced, candidate.signal
-    # It is demoted only past the margin, and promoted only with no doubt left, so the two never alternate.
+    # The priority falls when a test warns by more than the margin, and rises when none warns.
     if old.priority == "high":
         firm = [test for test in new.tests if test.verdict != "warn" or _past_threshold(test) > rules.margin]
         moving = standing(firm)["priority"] == "normal"
@@ -174,9 +174,9 @@ def _past_threshold(test: Outcome) -> float:
 
 
 def _is_about(candidate: Candidate, signal: Signal) -> bool:
-    return candidate.star_id == signal.star_id and (
-        related(candidate.signal, signal) or related(candidate.announced, signal)
-    )
+    """Says whether a signal is one that this candidate has, or had when it was announced."""
+    fits = candidate.signal, candidate.announced, candidate.last_stood
+    return candidate.star_id == signal.star_id and any(fit and related(fit, signal) for fit in fits)
 
 
 def _new_candidate(field_id: str, number: int, signal: Signal, night: date) -> Candidate:
@@ -215,13 +215,14 @@ def _announce(
         software_version=__version__,
         settings_hash=science.digest(),
     )
-    told = {
+    state = {
         "status": "retracted" if retracted else "standing",
         "record_number": number,
         "last_alert_night": night,
         "announced": signal,
+        "last_stood": candidate.announced if retracted else None,
         "doubts": 0,
         "priority_doubts": 0,
         "reason": reason,
     }
-    return candidate.model_copy(update=told), alert
+    return candidate.model_copy(update=state), alert

@@ -25,6 +25,8 @@ class Candidate(Record):
     """The latest fit."""
     announced: Signal
     """The fit in its latest alert."""
+    last_stood: Signal | None = None
+    """While it is retracted, the fit in its last alert before that."""
     doubts: int = 0
     """Successive looks that contradicted its status."""
     priority_doubts: int = 0
@@ -35,8 +37,12 @@ class Candidate(Record):
     note: str = ""
 
     def as_alerted(self) -> Alerted:
-        """Return what the science needs to fit it again."""
-        return Alerted(self.candidate_id, self.status == "standing", self.signal)
+        """Return what the science needs to fit it again.
+
+        A fit that fails may have strayed to another period, so the last one announced stands in for it.
+        """
+        signal = self.signal if self.signal.passed else self.last_stood or self.announced
+        return Alerted(self.candidate_id, self.status == "standing", signal)
 
 
 class ComingTransit(Record):

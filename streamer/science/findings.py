@@ -60,7 +60,7 @@ class Alerted:
     candidate_id: str
     standing: bool
     signal: Signal
-    """Its latest fit."""
+    """Its latest fit that passed."""
 
 
 @dataclass(frozen=True)

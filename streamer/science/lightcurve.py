@@ -77,15 +77,17 @@ class Target:
     epoch_corrected: bool
 
 
-def curve_of(residuals: Residuals, row: int, bjd_tdb: F64, basis: F64) -> Curve:
-    """Takes one star's usable points out of a field's residuals."""
+def curve_of(
+    residuals: Residuals, row: int, bjd_tdb: F64, basis: F64, unlevelled: Mask | None = None
+) -> Curve:
+    """Takes one star's usable points out of a field's residuals. `unlevelled` frames are taken as lone."""
     frames = np.flatnonzero(residuals.weight[row] > 0)
     total = 1 / residuals.weight[row, frames].astype(np.float64)
     star_variance = float(residuals.star_variance[row])
     variance = np.maximum(total - star_variance, _LEAST_FORMAL_SHARE * total)
     mag, window_days = residuals.mag[row, frames].astype(np.float64), float(residuals.window_days[row])
     times, evening = bjd_tdb[frames], residuals.search_weight[row, frames] / residuals.weight[row, frames]
-    stretch = stretches(times, variance, window_days)
+    stretch = stretches(times, variance, window_days, None if unlevelled is None else unlevelled[frames])
     return Curve(
         times,
         mag,
@@ -99,7 +101,7 @@ def curve_of(residuals: Residuals, row: int, bjd_tdb: F64, basis: F64) -> Curve:
     )
 
 
-def stretches(bjd_tdb: F64, variance: F64, window_days: float) -> I64:
+def stretches(bjd_tdb: F64, variance: F64, window_days: float, unlevelled: Mask | None = None) -> I64:
     """Labels each point by the kind of its night: by its precision, its cadence, and whether it is alone."""
     edges = uneven.night_edges(bjd_tdb)
     points = np.diff(edges)
@@ -108,7 +110,7 @@ def stretches(bjd_tdb: F64, variance: F64, window_days: float) -> I64:
     precise, dense = (np.rint(np.log(x / np.median(x)) / np.log(_UNLIKE**2)) for x in (weight, rate))
     _, kind, nights = np.unique(precise + 1j * np.maximum(dense, 0), return_inverse=True, return_counts=True)
     label = np.repeat((kind - nights.argmax()) % len(nights), points)
-    alone = np.zeros(len(label), np.bool_)
+    alone = np.zeros(len(label), np.bool_) if unlevelled is None else unlevelled.copy()
     for lone in uneven.lone_stretches(bjd_tdb, seasons.GAP_DAYS, seasons.MIN_DAYS):
         alone[lone] = True
     for lone in variability.lone_stretches(bjd_tdb, window_days) if window_days else ():

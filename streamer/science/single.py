@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.photometry import LightCurve
 from streamer.science.decide.verdicts import decide
-from streamer.science.detrend.single import detrend_curve
+from streamer.science.detrend.single import detrend_curve, in_short_groups
 from streamer.science.host.sky import Sky
 from streamer.science.lightcurve import Target, curve_of, host_of
 from streamer.science.search.finer import finer_grid
@@ -28,7 +28,7 @@ def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 
     stars, settings = detrend_curve(curve, science.detrend), science.vetting
     if stars.points[0] < settings.min_points:
         return Searched([], f"usable points: {stars.points[0]}; at least {settings.min_points} are needed")
-    points = curve_of(stars, 0, curve.bjd_tdb, basis=np.zeros((0, len(curve.bjd_tdb))))
+    points = curve_of(stars, 0, curve.bjd_tdb, np.zeros((0, len(curve.bjd_tdb))), in_short_groups(curve))
     host = host_of(curve.star, sky, settings)
     target = Target(curve.star_id, points, float(stars.mean_mag[0]), curve.star, host, curve.barycentric)
     grid = finer_grid(curve.bjd_tdb, science.search)

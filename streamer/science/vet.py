@@ -23,6 +23,8 @@ from streamer.settings.vetting import VettingSettings
 
 _MOST_OTHER_DIPS = 2
 """Daily patterns, single nights and secondary eclipses that are masked before the search gives up."""
+_RESTORED_SIGMA = 1.0
+"""Restoring what detrending took never adds this much to a dip's significance."""
 
 
 @dataclass(frozen=True)
@@ -107,18 +109,13 @@ def measure_star(star: Searching, science: Science) -> Vetted:
         for place, one in enumerate(found)
         if place in places.values() or _worth_measuring(one, settings) or (star.thorough and place == 0)
     ]
-    # The last search of a star ends on noise, which must not be fitted beside its signals.
-    kept = [place for place, one in enumerate(found) if place in wanted or one.stands_out]
-    fitted = fit_together(star.target.curve, {place: found[place] for place in kept}, wanted, settings)
-    measured = {
-        place: signal
-        for place in sorted(fitted, key=lambda place: (found[place].dip.kind != "transit", place))
-        if (
-            signal := measure_signal(
-                star.target, fitted[place], star.peaks[place if place < len(star.found) else 0], science
-            )
-        )
-    }
+    fitted = fit_together(star.target.curve, found, wanted, settings)
+    measured: dict[int, Measured] = {}
+    for place in sorted(fitted, key=lambda place: (found[place].dip.kind != "transit", place)):
+        # A peak's height is measured against a periodogram that holds none of the star's other dips.
+        later = place >= len(star.found) or any(one.stands_out for one in star.found[place + 1 :])
+        if signal := measure_signal(star.target, fitted[place], star.peaks[-1 if later else place], science):
+            measured[place] = signal
     followed = {candidate_id: measured[place] for candidate_id, place in places.items() if place in measured}
     return Vetted(list(measured.values()), _why_none(star.found), followed)
 
@@ -147,8 +144,10 @@ def _with_the_candidates(star: Searching, settings: VettingSettings) -> tuple[li
 
 
 def _worth_measuring(found: Found, settings: VettingSettings) -> bool:
-    """Spares noise the cost, and daily patterns too unless their test is off."""
-    return found.real and not found.echo and (found.dip.kind != "daily" or settings.day_alias.fail is None)
+    """Says whether a dip could pass the tests as they are set. Loosening one measures more, and no less."""
+    if found.echo or (found.dip.kind == "daily" and settings.day_alias.fail is not None):
+        return False
+    return found.real or found.transit.reaches((settings.significance.fail or 0) - _RESTORED_SIGMA)
 
 
 def _why_none(found: Sequence[Found]) -> str:
@@ -158,6 +157,8 @@ def _why_none(found: Sequence[Found]) -> str:
     dip = f"its best dip, at {last.fit.ephemeris.period_days:.5f} d,"
     if found[-1].dip.kind == "daily":
         return f"day_alias: {dip} repeats at the same hour every day"
+    if any(one.real and one.dip.kind != "daily" for one in found):
+        return "its strongest dip cannot be fitted"
     if last.fit.signal_to_noise < FAINTEST_SIGMA:  # which spares measuring the noise
         return f"significance: {dip} is at most {last.fit.signal_to_noise:.1f} σ above its red noise"
     return f"significance: {dip} is {last.significance:.1f} σ above its red noise"

@@ -51,6 +51,7 @@ CANDIDATE = _keys(
     doubts priority_doubts reason verdict note""",
     signal=SIGNAL,
     announced=SIGNAL,
+    last_stood=SIGNAL,
 )
 
 

@@ -13,7 +13,7 @@ from tests.support.transits import START, noise
 
 def planet(period_days, epoch_bjd_tdb, radius_ratio=0.11, impact=0.3):
     """A limb-darkened transit of the Sun."""
-    return Eclipse(period_days, epoch_bjd_tdb, separation_rsun(1.0, period_days), radius_ratio, impact)
+    return Eclipse(period_days, epoch_bjd_tdb, separation_rsun(period_days, 1.0), radius_ratio, impact)
 
 
 def observe(times, planets, rng, error_mag, red_mag=0.001, stars=40):

@@ -282,7 +282,7 @@ def binary_marks(m: Metrics, settings: Settings) -> Reading:
         "a secondary": value(secondary),
         "a grazing shape": np.minimum(np.maximum(value(v_shape), too_short), _MOST_FROM_A_HINT),
         "size": np.minimum(too_large, _MOST_FROM_A_HINT),
-        "a neighbour": _FROM_A_NEIGHBOUR * near,
+        "a neighbour": delta if math.isnan(delta) else _FROM_A_NEIGHBOUR * near,
     }
     total = math.hypot(*np.maximum(list(marks.values()), 0.0))
     chief = ", ".join(name for name, sigma in marks.items() if sigma > 1)

@@ -64,7 +64,7 @@ def spotted(bjd_tdb: F64, mag: F32, weight: F32, settings: DetrendSettings) -> t
     if settings.variability_window_days is not None or variability.window_for(bjd_tdb, settings):
         return np.zeros(0, np.int64), mag[:0]
     edges = np.flatnonzero(np.diff(bjd_tdb // BOXCAR_DAYS, prepend=-np.inf, append=np.inf))
-    weight = uneven.evened(bjd_tdb, mag, weight)
+    weight = uneven.evened(bjd_tdb, mag, weight, offsets=False)
     before = _scatter_of_means(edges, mag, weight)
     rows = np.flatnonzero((before[:, _IN_MAG] > LEAST_SCATTER_MAG) & (before[:, _IN_ERRORS] > LEAST_SIGMA))
     if not len(rows):

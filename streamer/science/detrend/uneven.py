@@ -11,6 +11,7 @@ import numpy as np
 from streamer.arrays import F32, F64, I64
 from streamer.jit import compiled
 from streamer.photometry import FieldData
+from streamer.science.detrend.kernels import SIGMA_PER_MAD
 from streamer.science.detrend.median import median
 from streamer.science.detrend.red_noise import BOXCAR_DAYS
 
@@ -28,6 +29,12 @@ LEAST_RED_SHARE = 0.15
 
 So none counts for more than 23 median nights, however quiet it looks.
 """
+
+OFFSET_SIGMA = 3.0
+"""A night is offset when it lies this many times the nights' scatter from the level, and every part half."""
+
+_PART_DAYS, _LONG_DAYS = BOXCAR_DAYS / 4, 2 * BOXCAR_DAYS
+"""It is judged in parts this long, and only if it is heavy, or too long to be one transit."""
 
 SLOT_DAYS = 5 / 1440
 """Frames within this are one sample of the systematics, which change over tens of minutes."""
@@ -70,19 +77,21 @@ def trust(bjd_tdb: F64, weight: F64, usual: float | None = None) -> tuple[F64, f
     return np.repeat(factor, np.diff(edges)), usual
 
 
-def evened(bjd_tdb: F64, mag: F32, weight: F32) -> F32:
+def evened(bjd_tdb: F64, mag: F32, weight: F32, offsets: bool = True) -> F32:
     """Gives [star, frame] weights with each star's heavy nights lowered to what their red noise allows.
 
     A night of weight W in a transit's length, with red variance r, is worth W / (1 + r W) (Pont et al.
     2006). A transit in a lone heavy night passes for red noise, which leaves that night at `HEAVY`.
+    With `offsets`, which suits residuals that have no trend left, a night that is offset from end to end
+    counts as one point with that error.
     """
     edges = night_edges(bjd_tdb)
-    factor = _red_noise_factors(bjd_tdb, edges, mag, weight)
+    factor = _red_noise_factors(bjd_tdb, edges, mag, weight, offsets)
     return weight if (factor == 1).all() else weight * np.repeat(factor, np.diff(edges), axis=1)
 
 
 @compiled
-def _red_noise_factors(t: F64, edges: I64, mag: F32, weight: F32) -> F32:
+def _red_noise_factors(t: F64, edges: I64, mag: F32, weight: F32, offsets: bool) -> F32:
     nights = len(edges) - 1
     factor = np.ones((len(mag), nights), np.float32)
     total, moment, density, work = np.empty(nights), np.empty(nights), np.empty(nights), np.empty(nights + 1)
@@ -119,7 +128,40 @@ def _red_noise_factors(t: F64, edges: I64, mag: F32, weight: F32) -> F32:
             red = max(excess / boxes, LEAST_RED_SHARE / limit)
             for night in range(nights):
                 factor[star, night] = min((1 + red * limit) / (1 + red * density[night]), 1.0)
+        if not offsets:
+            continue
+        count = 0
+        for night in range(nights):
+            work[count] = abs(moment[night] / max(total[night], 1e-300) - level)
+            count += total[night] > 0
+        far = OFFSET_SIGMA * SIGMA_PER_MAD * median(work, count)
+        for night in range(nights):
+            first, stop = edges[night], edges[night + 1]
+            judged = density[night] > limit or t[stop - 1] - t[first] > _LONG_DAYS
+            if judged and abs(moment[night] - level * total[night]) > far * total[night]:
+                offset = _least_offset(t[first:stop], x[first:stop], w[first:stop], level)
+                if offset > far / 2:
+                    factor[star, night] = min(factor[star, night], 1 / (1 + total[night] * offset**2))
     return factor
+
+
+@compiled
+def _least_offset(t: F64, x: F32, w: F32, level: float) -> float:
+    """Gives the distance from the level to the nearest part of a night; 0 if its parts lie on both sides."""
+    parts = max(int((t[-1] - t[0]) / _PART_DAYS), 1)
+    total, moment = np.zeros(parts), np.zeros(parts)
+    for i in range(len(t)):
+        part = min(int((t[i] - t[0]) / _PART_DAYS), parts - 1)
+        total[part] += w[i]
+        moment[part] += w[i] * (x[i] - level)
+    lowest, highest = np.inf, -np.inf
+    for part in range(parts):
+        if total[part] > 0:
+            lowest, highest = (
+                min(lowest, moment[part] / total[part]),
+                max(highest, moment[part] / total[part]),
+            )
+    return max(lowest, -highest, 0.0)
 
 
 @compiled

@@ -94,7 +94,7 @@ def filter_star(
 def trends(bjd_tdb: F64, mag: F32, weight: F32, window_days: float) -> F32:
     """The slow trends of [star, frame] magnitudes, which must be finite."""
     knots, trend = spline(bjd_tdb, window_days), np.empty_like(mag)
-    for star, (x, w) in enumerate(zip(mag, uneven.evened(bjd_tdb, mag, weight), strict=True)):
+    for star, (x, w) in enumerate(zip(mag, uneven.evened(bjd_tdb, mag, weight, offsets=False), strict=True)):
         trend[star] = _robust_trend(
             bjd_tdb, x.astype(np.float64), w.astype(np.float64), w > 0, window_days, knots
         )

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.host.star import central_duration_days
+from streamer.science.lightcurve import LONE, Curve
 from streamer.science.signal import Host
 
 _WORTH_REFINING = 0.5
@@ -13,6 +16,8 @@ _LOYALTY_CHI2 = 2.5
 """An announced period's head start, so that aliases which fit alike do not alternate."""
 _SHORTEST_DURATIONS = 4.0
 """A period of fewer durations is no detached orbit."""
+_STEPS_A_DURATION, _MOST_STEPS = 8, 2000
+"""Trial periods move a lone night's transit by about an ingress at a time."""
 
 # The prior that decides between aliases; set on the seeds below 100 of `benchmarks.quality`.
 _RARE = 0.03
@@ -82,13 +87,25 @@ def same_period(one: Ephemeris, other: Ephemeris, span_days: float) -> bool:
     return drift_days < max(one.duration_days, other.duration_days)
 
 
-def commensurate(one: Ephemeris, other: Ephemeris, span_days: float) -> bool:
-    """Whether one period is a small multiple, or a simple fraction, of the other."""
-    return any(
-        same_period(one._replace(period_days=one.period_days * above / below), other, span_days)
-        for above in range(1, 6)
-        for below in range(1, 6)
-    )
+def cycle_counts(refiner: Refiner, start: Ephemeris, curve: Curve) -> list[Ephemeris]:
+    """Finds the periods near this one that best suit a lone night far from the rest, if there is one.
+
+    The search cannot tell, since it takes the night's level at its word or leaves the night out.
+    """
+    usual = curve.bjd_tdb[curve.stretch != LONE]
+    if len(usual) in (0, len(curve.bjd_tdb)):
+        return []
+    period, epoch, duration = start
+    epoch += period * round((float(usual.mean()) - epoch) / period)
+    near, far = (float(np.abs(times[[0, -1]] - epoch).max()) for times in (usual, curve.bjd_tdb))
+    if far <= max(near, period):
+        return []
+    steps = min(math.ceil(_STEPS_A_DURATION * far / max(near, period)), _MOST_STEPS)
+    shifts = np.linspace(-1, 1, steps + 1) * duration / 2 * period / max(near, period)
+    trials = [Ephemeris(period + shift, epoch, duration) for shift in shifts.tolist()]
+    chi2 = np.array([refiner.at(trial).delta_chi2 for trial in trials])
+    tops = np.flatnonzero((chi2[1:-1] > chi2[:-2]) & (chi2[1:-1] >= chi2[2:])) + 1
+    return [trials[top] for top in tops[np.argsort(-chi2[tops], kind="stable")[:2]]]
 
 
 def _multiples(ephemeris: Ephemeris) -> Iterator[Ephemeris]:

@@ -1,6 +1,6 @@
 """Fitting a star's dips together, so that each signal is measured as though it were alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from streamer.settings.vetting import VettingSettings
 
 _SPOILT_SIGMA = 3.0
 """A transit this far from the median depth is spoilt, as by cloud or a pipeline's own filter."""
-_MOST_SPOILT, _MOST_SPOILT_OF_A_PARITY = 0.2, 0.34
+_MOST_SPOILT, _MOST_SPOILT_OF_A_PARITY = 0.22, 0.45
 """Shares of the transits, and of their weight. More are evidence against the signal, or for a binary."""
 
 
@@ -28,27 +28,29 @@ class FittedSignal:
 
 
 def fit_together(
-    curve: Curve, found: Mapping[int, Found], wanted: Sequence[int], settings: VettingSettings
+    curve: Curve, found: Sequence[Found], wanted: Sequence[int], settings: VettingSettings
 ) -> dict[int, FittedSignal]:
     """Fits the `wanted` ones among a star's dips, by their places. One with too few points left is absent."""
-    transits = [place for place in wanted if found[place].dip.kind == "transit"]
+    strong = {place: one for place, one in enumerate(found) if one.stands_out}
+    transits = [place for place in wanted if place in strong and found[place].dip.kind == "transit"]
     fitted: dict[int, FittedSignal | None] = {}
 
-    # An artefact is measured for the record, with only the stronger dips taken out.
+    # An artefact, or a dip that may be noise, has no part in the others' fit, and is measured after them.
     for place in (place for place in wanted if place not in transits):
-        stronger = [one.dip for other, one in found.items() if other < place]
-        recipe = FittedWith(
-            softness=settings.softness, restored=[_as_transit(found[place].transit.fit)], removed=stronger
-        )
-        restored, [(_, widening)] = restore(curve, recipe.restored, settings.softness)
+        earlier = [
+            one.dip for other, one in strong.items() if other < place and not _one_orbit(found, place, other)
+        ]
+        own = _as_transit(found[place].transit.fit)
+        recipe = FittedWith(softness=settings.softness, restored=[own, *earlier], removed=earlier)
+        restored, [(_, widening), *_] = restore(curve, recipe.restored, settings.softness)
         fitted[place] = _fit_alone(restored, recipe, found[place], widening, settings)
 
     if transits:
         # A daily dip that shares a transit's orbit is its other eclipse, and no pattern to be fitted away.
-        shared = {place for one in found.values() for place in one.orbit_of}
+        shared = {place for one in strong.values() for place in one.orbit_of}
         dips = {
             place: _as_transit(one.transit.fit) if one.dip.kind == "daily" and place in shared else one.dip
-            for place, one in found.items()
+            for place, one in strong.items()
         }
         beside = list(dips.values())
         restored, solved = restore(curve, beside, settings.softness)
@@ -66,7 +68,7 @@ def fit_together(
     return {place: signal for place, signal in fitted.items() if signal}
 
 
-def _one_orbit(found: Mapping[int, Found], place: int, other: int) -> bool:
+def _one_orbit(found: Sequence[Found], place: int, other: int) -> bool:
     return place == other or other in found[place].orbit_of or place in found[other].orbit_of
 
 

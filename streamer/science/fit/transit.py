@@ -13,7 +13,6 @@ from streamer.science.fit.events import Events, measure_events
 from streamer.science.fit.noise import Noise, Whitener, beyond_chance, regress, whitener
 from streamer.science.fit.stretches import CLEAR_DURATIONS
 from streamer.science.lightcurve import Curve
-from streamer.science.signal import Transit
 
 SAME_NIGHT_DAYS = 0.5
 
@@ -24,8 +23,6 @@ _WELL_COVERED_RANGE = 1.5
 """A well-covered transit weighs at most this much more than a well-covered dip at any phase."""
 _EVIDENT_SIGMA = 5.0
 """A transit also counts if its own data would show the dip this clearly."""
-_MOST_LISTED = 50
-"""This bounds an alert's size."""
 _OVERLAPPING_DURATIONS = 1.3
 """A trial dip nearer than this to the transit shares points with it."""
 _MOST_HARMONICS = 60
@@ -105,6 +102,10 @@ class FittedTransit:
         freedom = max(np.count_nonzero(self.events.points[self.clear_phases]) / overlap, 1.0)
         return math.sqrt((freedom - 0.5) * math.log1p(max(self.signal_to_noise, 0.0) ** 2 / freedom))
 
+    def reaches(self, sigma: float) -> bool:
+        """Says whether it has this significance, without measuring the noise when it plainly has not."""
+        return self.fit.signal_to_noise >= sigma and self.significance >= sigma
+
     @cached_property
     def transits(self) -> Transits:
         seen = self.events.points[0] > 0
@@ -116,20 +117,6 @@ class FittedTransit:
             well_covered = min(np.quantile(weight, _WELL_COVERED_QUANTILE), _WELL_COVERED_RANGE * anywhere)
             counted |= weight >= _COUNTED_SHARE * well_covered
         return Transits(self.events.cycle[seen], depth_mag, err_mag, self.events.points[0, seen], counted)
-
-    @cached_property
-    def listed_transits(self) -> list[Transit]:
-        """The best measured transits, in order of time, as an alert gives them."""
-        transits, (period, epoch, _) = self.transits, self.fit.ephemeris
-        return [
-            Transit(
-                bjd_tdb=epoch + period * transits.cycle[index],
-                depth_mag=transits.depth_mag[index],
-                depth_err_mag=transits.err_mag[index],
-                points=int(transits.points[index]),
-            )
-            for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:_MOST_LISTED])
-        ]
 
     @property
     def transit_count(self) -> int:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from streamer.catalog import CatalogStar
+from streamer.limits import MAX_ABS_MAG
 from streamer.science.signal import Host, Neighbour
 
 # The dwarf sequence of Pecaut & Mamajek (2013, table of 2022): type, V-K, J-H, Teff, radius, mass.
@@ -39,6 +40,10 @@ _RADIUS_FROM_TEFF = (-3.925e-14, 8.3909e-10, -6.555e-6, 0.02245, -27.9788)
 _RADIUS_VALID_K = (4000, 7000)
 _GIANT_BOUNDARY = (-141.25, 473.18, -583.60, 313.42, -58.0)
 
+_BANDS = ("vmag", "jmag", "hmag", "kmag")
+_K_BAND_KELVIN = 6600.0
+"""hc / kλ at 2.18 μm."""
+
 _JUPITERS_IN_SUN = 9.731
 _ORBIT_RSUN = 4.2083  # the semi-major axis of a one-day orbit around one solar mass
 _LIMB_DARKENING = 1.3  # Tingley & Sackett (2005)
@@ -57,15 +62,21 @@ def describe_host(star: CatalogStar | None, neighbours: list[Neighbour] | None) 
     """Works out a star's temperature, radius and mass, as far as its catalogue row allows."""
     if star is None:
         return Host()
+    given, star = (
+        star,
+        star.model_copy(
+            update={band: None for band in _BANDS if abs(getattr(star, band) or 0) > MAX_ABS_MAG}
+        ),
+    )
     teff_k = temperature_k(star)
     radius, source = _radius_rsun(star, teff_k)
     return Host(
         ra_deg=star.ra,
         dec_deg=star.dec,
-        vmag=star.vmag,
-        jmag=star.jmag,
-        hmag=star.hmag,
-        kmag=star.kmag,
+        vmag=given.vmag,
+        jmag=given.jmag,
+        hmag=given.hmag,
+        kmag=given.kmag,
         tic_id=star.tic_id,
         teff_k=teff_k,
         spectral_type=spectral_type(teff_k),
@@ -148,7 +159,7 @@ def _radius_rsun(star: CatalogStar, teff_k: float | None) -> tuple[float | None,
     if star.radius is not None and 0.01 < star.radius < 1e4:
         return star.radius, "catalog"
     if star.parallax is not None and star.parallax > 0 and (light := _k_and_colour(star, teff_k)):
-        # Kervella et al. (2004). A sentinel such as 99.99 gives no real star.
+        # Kervella et al. (2004).
         kmag, v_minus_k = light
         log_radius = 0.0755 * v_minus_k + 0.5170 - 0.2 * kmag + math.log10(107.5 / star.parallax)
         if -2 < log_radius < 4:
@@ -160,8 +171,8 @@ def _radius_rsun(star: CatalogStar, teff_k: float | None) -> tuple[float | None,
 def _k_and_colour(star: CatalogStar, teff_k: float | None) -> tuple[float, float] | None:
     """Gives K and V-K from whichever bands the star has, with the colours of its temperature for the rest.
 
-    A giant's colours are near a dwarf's of that temperature. In the infrared the surface brightness changes
-    so slowly that the ends of the sequence serve for the stars beyond them; in V it does not.
+    A giant's colours are near a dwarf's of that temperature. Beyond the ends of the sequence, Planck's law
+    carries the infrared on; nothing carries V.
     """
     if star.vmag is not None and star.kmag is not None:
         return star.kmag, star.vmag - star.kmag
@@ -183,7 +194,13 @@ def _k_and_colour(star: CatalogStar, teff_k: float | None) -> tuple[float, float
         (star.jmag, j_h + h_k),
         (star.vmag if on_the_sequence else None, v_k),
     )
-    return next(((mag - colour, v_k) for mag, colour in bands if mag is not None), None)
+    beyond = 0.0
+    if teff_k is not None and not on_the_sequence:
+        end_k = min(max(teff_k, _TEFF[-1]), _TEFF[0])
+        beyond = 2.5 * math.log10(
+            math.expm1(_K_BAND_KELVIN / max(teff_k, 1000)) / math.expm1(_K_BAND_KELVIN / end_k)
+        )
+    return next(((mag - colour - beyond, v_k) for mag, colour in bands if mag is not None), None)
 
 
 def _mass_msun(radius_rsun: float, teff_k: float | None) -> float:

@@ -14,10 +14,14 @@ from streamer.science.metrics.field import FieldMetrics
 from streamer.science.metrics.paper import PaperMetrics, measure_as_the_paper
 from streamer.science.metrics.system import SystemMetrics, measure_system
 from streamer.science.search.finer import StarPeaks
-from streamer.science.signal import Alias, Folded, SignalFit
+from streamer.science.signal import Alias, Folded, SignalFit, Transit
 from streamer.settings import Science
 
+_WING_DURATIONS = 1.0
+"""Further than this from mid-transit, the softened box is under a thousandth of its depth."""
+
 # These bound an alert's size.
+_MOST_TRANSITS = 50
 _FOLDED_BINS = 30
 _FOLDED_DURATIONS = 5.0
 
@@ -54,12 +58,13 @@ class Measured:
 def measure_signal(
     target: Target, fitted: FittedSignal, peaks: StarPeaks, science: Science
 ) -> Measured | None:
-    """Measures a fitted signal; None when the fit leaves no point inside the transit, or none outside it."""
+    """Measures a fitted signal; None when the fit leaves no point near the transit, or none elsewhere."""
     found = fitted.transit
     period_days, _, duration_days = found.fit.ephemeris
-    paper = measure_as_the_paper(found, peaks, science.search.stellar_mass_msun)
-    if not math.isfinite(paper.signal_to_red_noise):
+    near = found.fit.ephemeris.within(found.curve.bjd_tdb, _WING_DURATIONS)
+    if near.all() or not near.any():
         return None
+    paper = measure_as_the_paper(found, peaks, science.search.stellar_mass_msun)
     dip = measure_dip(fitted, peaks, science.vetting.single_depth_tolerance)
     binary = measure_binary(found, science.vetting)
     shape = period_days, duration_days, found.fit.depth_mag
@@ -80,14 +85,14 @@ def measure_signal(
         mean_mag=target.mean_mag,
         delta_chi2=found.search_delta_chi2,
         signal_to_noise=found.signal_to_noise,
-        signal_to_red_noise=paper.signal_to_red_noise,
+        signal_to_red_noise=paper.signal_to_red_noise if math.isfinite(paper.signal_to_red_noise) else 0.0,
         ellipsoidal_signal_to_noise=binary.formal_ellipsoidal_mag / binary.formal_ellipsoidal_err_mag,
         transit_count=found.transit_count,
         planet_radius_rjup=system.planet_radius_rjup,
         duration_ratio=system.duration_ratio,
         host=target.host,
         aliases=_aliases(found),
-        transits=found.listed_transits,
+        transits=_transits(found),
         folded=_folded(found),
         fitted_with=fitted.fitted_with,
     )
@@ -110,6 +115,20 @@ def _aliases(found: FittedTransit) -> list[Alias]:
         Alias(period_days=period, epoch_bjd_tdb=epoch, delta_chi2=scale * alias.delta_chi2)
         for alias in found.aliases
         for period, epoch, _ in [alias.ephemeris]
+    ]
+
+
+def _transits(found: FittedTransit) -> list[Transit]:
+    """Lists the best measured transits, in order of time."""
+    transits, (period, epoch, _) = found.transits, found.fit.ephemeris
+    return [
+        Transit(
+            bjd_tdb=epoch + period * transits.cycle[index],
+            depth_mag=transits.depth_mag[index],
+            depth_err_mag=transits.err_mag[index],
+            points=int(transits.points[index]),
+        )
+        for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:_MOST_TRANSITS])
     ]
 
 

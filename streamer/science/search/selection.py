@@ -20,8 +20,8 @@ from streamer.settings.vetting import VettingSettings
 Columns = dict[str, NDArray[Any]]
 """Those of `STAR_RESULTS`, with NaN for what is unknown."""
 
-_MASKING_DELTA_CHI2 = 100.0
-"""A weaker daily pattern cannot hide a signal that is worth an alert."""
+MASKING_DELTA_CHI2 = 100.0
+"""A weaker artefact cannot hide a signal that is worth an alert."""
 
 
 def search_and_select(
@@ -109,7 +109,7 @@ def worth_vetting(columns: Columns, span_days: float, settings: VettingSettings)
     if settings.try_aliases:
         daily = near_whole_days(columns["period_days"], columns["duration_hours"] / 24, span_days)
         enough = columns["points"] >= settings.min_points
-        wanted |= daily & enough & (columns["delta_chi2"] > _MASKING_DELTA_CHI2)
+        wanted |= daily & enough & (columns["delta_chi2"] > MASKING_DELTA_CHI2)
     return wanted
 
 

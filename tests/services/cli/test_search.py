@@ -73,3 +73,12 @@ def test_a_real_binary_is_rejected(cli, real_data):
     assert {"ellipsoidal", "secondary"} & {
         test["name"] for test in line["tests"] if test["verdict"] == "fail"
     }
+
+
+def test_a_rejected_second_signal_is_printed_too(cli, tmp_path):
+    deep = PLANET._replace(period_days=1.4129, duration_days=0.08)
+    out = cli(
+        "search", write(tmp_path / "b.csv", host=light_curve(TIMES, dips(TIMES) + dips(TIMES, 0.2, deep)))
+    ).out
+    assert "host: passed, normal priority\n  period    2.37" in out
+    assert "host: rejected\n  period    1.41" in out

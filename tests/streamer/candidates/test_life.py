@@ -11,6 +11,7 @@ from streamer.science.decide.verdicts import standing
 from streamer.science.findings import Findings
 from streamer.science.signal import Outcome
 from streamer.settings import Science
+from tests.support.metrics import metrics, outcomes
 from tests.support.transits import dips, ground_times, signals
 
 TIMES = ground_times()
@@ -154,3 +155,26 @@ def test_coming_transits_follow_the_data_with_growing_errors(planet):
     assert 0 < coming[0].bjd_tdb - TIMES[-1] <= planet.period_days
     assert coming[1].bjd_tdb - coming[0].bjd_tdb == pytest.approx(planet.period_days)
     assert 1440 * planet.epoch_err_days < coming[0].err_minutes < coming[-1].err_minutes
+
+
+@pytest.mark.parametrize(
+    ("sigma", "priorities"), [(2.7, ["high"]), (3.4, ["high", "normal"]), (3.6, ["high", "normal"])]
+)
+def test_the_margin_excuses_a_test_only_once(planet, sigma, priorities):
+    def with_odd_even(value):
+        return planet.model_copy(update=standing([outcomes(metrics(odd_even_sigma=value))["odd_even"]]))
+
+    story = Story()
+    story.looks(map(with_odd_even, [0.5, sigma, sigma, sigma, sigma]))
+    assert [alert.priority for alert in story.alerts] == priorities
+
+
+def test_a_candidate_that_strayed_to_a_false_period_is_sought_at_its_own_and_not_announced_again(
+    scoring, planet
+):
+    elsewhere = [dip.model_copy(update={"bjd_tdb": dip.bjd_tdb + 0.7}) for dip in planet.transits]
+    strayed = scoring(0, epoch_bjd_tdb=planet.epoch_bjd_tdb + 0.7, transits=elsewhere)
+    story = Story()
+    assert story.looks([scoring(30), strayed]) == ["initial", "retraction"]
+    assert story.candidates[0].as_alerted().signal == scoring(30)
+    assert story.look(strayed, scoring(30)) == ""

@@ -46,20 +46,13 @@ def find_what_is_compared():
 
 
 COMPARED = find_what_is_compared()
-NAN_IS_LOST = {
-    ("binary_marks", "neighbour_delta_mag"): pytest.mark.xfail(
-        strict=True, reason="a neighbour whose magnitude is NaN counts as none; only `blend` fails"
-    )
-}
 
 
 def test_every_test_compares_some_metric():
     assert {name for name, _ in COMPARED} == set(TESTS)
 
 
-@pytest.mark.parametrize(
-    ("name", "metric"), [pytest.param(*pair, marks=NAN_IS_LOST.get(pair, ())) for pair in sorted(COMPARED)]
-)
+@pytest.mark.parametrize(("name", "metric"), sorted(COMPARED))
 def test_a_nan_fails_the_test_that_compares_it(name, metric):
     for circumstance in sorted(COMPARED[name, metric]):
         assert judged(circumstance)[name].verdict != "fail"
@@ -151,16 +144,7 @@ def test_a_test_that_is_switched_off_is_still_measured(planet, name):
     assert None not in [signal.metrics[metric] for test, metric in COMPARED if test == name]
 
 
-NOISE_IS_FITTED = {
-    "significance": pytest.mark.xfail(
-        strict=True, reason="without this threshold, dips in the noise are fitted beside the planet"
-    )
-}
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(one, marks=NOISE_IS_FITTED.get(one, ())) for one in ON_ONE_STAR]
-)
+@pytest.mark.parametrize("name", ON_ONE_STAR)
 def test_switching_a_test_off_changes_nothing_that_is_measured(planet, name):
     assert measured(examined(**{name: OFF})) == measured(planet)
 

@@ -83,13 +83,12 @@ class Fault:
     catalog: tuple = ()
     noise: dict = field(default_factory=dict)
     detrend: dict = field(default_factory=dict)
-    fitting: dict = field(default_factory=dict)
     """Settings of the vetting that are no thresholds."""
     overlapping: tuple = ()
     """The tests that must be off for this one to reject alone."""
 
     def examine(self, vetting, seed):
-        settings = {"detrend": self.detrend, "vetting": self.fitting | vetting}
+        settings = {"detrend": self.detrend, "vetting": vetting}
         return signals(self.times, self.dimming, self.catalog, seed, settings, **self.noise)
 
 
@@ -142,7 +141,7 @@ def every_second_transit_unseen():
 
 def dips_among_dim_nights():
     """Each night has its own level. The fit allows for that, and S_red does not."""
-    times, levels = ground_times(30), np.abs(np.random.default_rng(50).normal(0, 0.0096, 45))
+    times, levels = ground_times(30), 0.026 * np.random.default_rng(65).random(45) ** 1.5
     dimming = dips(times, 0.016, Ephemeris(1.3119, START + 0.15, 0.12)) + levels[night_of(times)]
     # The filter for spots would take the levels out with some noise, and not with other noise.
     return Fault(dimming, times, noise=PRECISE, detrend={"variability_window_days": 0})
@@ -158,14 +157,12 @@ BEST_SEEN = np.bincount((CYCLE + 20).astype(int), PLANET.within(TIMES)).argmax()
 THE_SUM = ("binary_marks",)
 
 FAULTS = {
-    # Shallow dips in five days of data, which say little about the noise. With this test off, further
-    # searches would fit the noise beside them.
+    # Shallow dips in five days of data, which say little about the noise.
     "significance": transiting(
         space_times(5),
         0.006,
         Ephemeris(1.67, START + 0.4, 0.18),
         noise={"red_mag": 0.0005},
-        fitting={"max_signals": 1},
     ),
     # So few nights that most periods catch some of the dips.
     "peak_height": transiting(ground_times(9), 0.025, Ephemeris(1.62, START + 0.2, 0.12), noise=VERY_PRECISE),

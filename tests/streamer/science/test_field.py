@@ -54,7 +54,8 @@ def test_every_star_says_why_it_is_no_candidate(season, findings):
     assert all(row["stage"] in STAGES and (row["reason"] or row["stage"] == "passed") for row in rows)
 
 
-def test_results_depend_on_neither_chunks_nor_threads(season, findings):
+def test_results_depend_on_neither_chunks_nor_cores(season, findings, monkeypatch):
+    monkeypatch.setattr("streamer.cores.WORTH_STARTING", 2)
     again = look(replace(season.field_data(), chunk_stars=37), threads=2, catalog=season.catalog)
     assert again.stars.equals(findings.stars)
     assert again.signals == findings.signals

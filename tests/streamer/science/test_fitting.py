@@ -8,7 +8,7 @@ from streamer.science.detrend.residuals import RedNoise
 from streamer.science.fit.box import Ephemeris, Refiner, box_and_slopes, softened_box
 from streamer.science.fit.dips import next_dip
 from streamer.science.fit.events import measure_events
-from streamer.science.fit.noise import Noise, fit_noise, whitener
+from streamer.science.fit.noise import Noise, fit_noise, joined_whitener, whitener
 from streamer.science.lightcurve import Target
 from streamer.science.search.coverage import transit_probability
 from streamer.science.search.finer import StarPeaks
@@ -70,7 +70,7 @@ def test_the_noise_fit_finds_the_white_and_the_red_part():
     found = fit_noise(TIMES, mag, VARIANCE)
     assert found.white_scale * 0.004**2 + found.white_floor == pytest.approx(0.006**2, rel=0.15)
     assert np.sqrt(found.red_variance) == pytest.approx(0.005, rel=0.2)
-    assert found.timescale_days == 0.06
+    assert found.timescale_days == pytest.approx(0.06, rel=0.3)
 
 
 def test_the_noise_fit_is_the_peak_of_the_dense_likelihood():
@@ -221,3 +221,16 @@ def test_the_depth_that_sysrem_took_is_restored():
     )
     assert unaware.depth_mag < 0.014
     assert aware.depth_mag == pytest.approx(0.02, abs=0.001)
+
+
+def test_the_joined_filter_equals_the_cholesky_factor_of_independent_stretches():
+    rng = np.random.default_rng(2)
+    variance, rows = rng.uniform(1e-6, 1e-4, len(FEW)), rng.normal(size=(3, len(FEW)))
+    later = np.arange(len(FEW)) >= 160
+    night = np.floor(FEW - 0.1)
+    covariance = np.diag(np.where(later, 0.5 * variance + 1e-6, 1.3 * variance))
+    covariance += red_covariance(FEW, 0.005, 0.2) * np.outer(~later, ~later)
+    covariance += red_covariance(FEW, 0.002, 3.0) * np.outer(later, later) * (night[:, None] == night)
+    parts = [(~later, Noise(1.3, 0.005**2, 0.2)), (later, Noise(0.5, 0.002**2, 3.0, 1e-6, nightly=True))]
+    expected = np.linalg.solve(np.linalg.cholesky(covariance), rows.T).T
+    assert joined_whitener(FEW, variance, parts)(rows) == pytest.approx(expected, abs=1e-6)

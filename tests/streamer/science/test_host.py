@@ -10,8 +10,10 @@ from streamer.science.host.sky import FrameClock, Sky
 from streamer.science.host.star import describe_host, temperature_k
 from streamer.science.metrics.system import measure_system
 from streamer.settings.vetting import VettingSettings
+from streamer.simulate.eclipse import Eclipse, separation_rsun
 from streamer.times import barycentric_delay_days
 from tests.support.metrics import metrics, outcomes
+from tests.support.transits import START, ground_times, signals
 
 Row = namedtuple(
     "Row", "name s_red depth hours period transits ellipsoidal v_k teff radius planet eta brighter fainter"
@@ -123,3 +125,37 @@ def test_frame_times_become_barycentric_for_the_star():
         assert corrected
         assert np.abs(times - expected).max() * 86400 < 0.1
     assert not FrameClock(frames, Sky([]), [], None, True).times_for(corner)[1]
+
+
+GIANT = {"vmag": 11.3, "jmag": 9.45, "hmag": 8.93, "kmag": 8.8, "teff": 4750.0}
+
+
+@pytest.mark.parametrize(
+    "known", ["vmag teff", "kmag teff", "jmag teff", "jmag hmag", "vmag jmag", "vmag hmag", "vmag kmag"]
+)
+def test_a_parallax_shows_a_giant_in_any_band(known):
+    columns = dict.fromkeys(GIANT) | {name: GIANT[name] for name in known.split()}
+    giant = star(parallax=0.85, **columns)
+    host = describe_host(giant, None)
+    assert (host.radius_rsun, host.radius_source) == (pytest.approx(11.2, rel=0.08), "parallax")
+    assert verdict("giant", system(giant)) == "fail"
+
+
+def test_a_placeholder_for_k_leaves_the_other_bands_to_tell():
+    host = describe_host(star(parallax=0.85, **GIANT | {"kmag": 99.99}), None)
+    assert host.radius_rsun == pytest.approx(11.2, rel=0.08)
+
+
+@pytest.mark.parametrize(("radius_rsun", "radius_ratio"), [(1.3, 0.08), (1.0, 0.1), (0.8, 0.15), (0.4, 0.27)])
+def test_a_central_transit_has_a_duration_ratio_of_one(radius_rsun, radius_ratio):
+    times, host = ground_times(frames=80), star(radius=radius_rsun)
+    separation = separation_rsun(1.7123, radius_rsun**1.25) / radius_rsun
+    dimming = Eclipse(1.7123, START + 0.3, separation, radius_ratio, 0.0).dimming_mag(times)
+    ours, papers = (
+        signals(times, dimming, [host], settings={"vetting": {"profile": name}}, white_mag=0.001, red_mag=0)[
+            0
+        ]
+        for name in ("default", "paper")
+    )
+    assert ours.duration_ratio == pytest.approx(1, abs=0.03)
+    assert papers.duration_ratio == pytest.approx(0.92 / (1 + radius_ratio), abs=0.03)

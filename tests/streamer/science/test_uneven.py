@@ -22,12 +22,10 @@ PRECISION = st.sampled_from([0.02, 0.2, 0.5, 1.0, 4.0])
 SEEDS = st.integers(0, 1000)
 
 
-def search(times, mag, mag_err):
+def search(times, mag, mag_err, group=0):
     order = np.argsort(times)
-    arrays = (np.broadcast_to(values, len(times))[order] for values in (times, mag, mag_err))
-    return examine_curve(
-        LightCurve("star", *arrays, np.zeros(len(times), np.int64)), Sky([]), Science()
-    ).signals[0]
+    arrays = (np.broadcast_to(values, len(times))[order] for values in (times, mag, mag_err, group))
+    return examine_curve(LightCurve("star", *arrays), Sky([]), Science()).signals[0]
 
 
 def assert_no_worse(before, after, true):
@@ -116,7 +114,9 @@ def test_a_field_at_13_seconds_scores_as_its_binned_data_do():
     raw, _ = look(field(times, mag, mag_err))
     coarse, _ = look(field(binned(times, 30), binned(mag, 30), binned(mag_err, 30) / 30**0.5))
     ratios = [raw[f"s{star}"].signal_to_noise / coarse[f"s{star}"].signal_to_noise for star in range(4)]
-    assert ratios == pytest.approx([1] * 4, rel=0.05)
+    # In a field this small, binning also changes which stars steer the frames.
+    assert np.mean(ratios) == pytest.approx(1, rel=0.05)
+    assert ratios == pytest.approx([1] * 4, rel=0.1)
 
 
 @pytest.mark.parametrize("error_mag", [4e-4, 1e-5, 1.01e-7])
@@ -153,3 +153,27 @@ def test_a_precise_night_without_the_transit_is_evidence_against_it():
     after = search(np.append(SURVEY, night), np.append(mag, 11 + noise(night, rng, 0.001, 0.0005)), errors)
     assert search(SURVEY, mag, ERROR_MAG).passed
     assert not after.passed
+
+
+@pytest.mark.parametrize("offset_mag", [-0.01, 0.005, 0.01, 0.05])
+@pytest.mark.parametrize("survey", [SURVEY, START + np.arange(0, 26, 1 / 48)], ids=["ground", "space"])
+def test_a_dense_night_with_another_zero_point_changes_nothing(survey, offset_mag):
+    rng, night = np.random.default_rng(5), survey[-1] + 0.7 + np.arange(0, 0.25, 60 / 86400)
+    true = planet(2.31, night.mean() + 1.1)
+    times = np.append(survey, night)
+    mag = 11 + true.dimming_mag(times) + noise(times, rng, 0.004, 0.0005) + offset_mag * (times >= night[0])
+    assert_no_worse(search(survey, mag[: len(survey)], 0.004), search(times, mag, 0.004), true)
+
+
+@pytest.mark.parametrize(("hours", "sharpened"), [((-0.4, 0.4), False), ((-0.5, 2.5), True)])
+def test_a_night_from_another_instrument_tells_only_what_its_edges_tell(hours, sharpened):
+    rng, true = np.random.default_rng(6), planet(1.77, START + 0.1, 0.13)
+    night = true.epoch_bjd_tdb + 70 * true.period_days + np.arange(*hours, 1 / 60) / 24
+    times = np.append(SURVEY, night)
+    other = times >= night[0]
+    errors = np.where(other, 0.001, ERROR_MAG)
+    mag = 11 + true.dimming_mag(times) + rng.normal(0, errors) + 0.4 * other
+    before, after = search(SURVEY, mag[~other], ERROR_MAG), search(times, mag, errors, other.astype(np.int64))
+    assert_no_worse(before, after, true)
+    assert after.period_days == pytest.approx(true.period_days, abs=3 * after.period_err_days)
+    assert (after.period_err_days < before.period_err_days / 1.5) == sharpened
