@@ -112,9 +112,7 @@ def measure_star(star: Searching, science: Science) -> Vetted:
     fitted = fit_together(star.target.curve, found, wanted, settings)
     measured: dict[int, Measured] = {}
     for place in sorted(fitted, key=lambda place: (found[place].dip.kind != "transit", place)):
-        # A peak's height is measured against a periodogram that holds none of the star's other dips.
-        later = place >= len(star.found) or any(one.stands_out for one in star.found[place + 1 :])
-        if signal := measure_signal(star.target, fitted[place], star.peaks[-1 if later else place], science):
+        if signal := measure_signal(star.target, fitted[place], _peaks_beside(star, place), science):
             measured[place] = signal
     followed = {candidate_id: measured[place] for candidate_id, place in places.items() if place in measured}
     return Vetted(list(measured.values()), _why_none(star.found), followed)
@@ -141,6 +139,14 @@ def _with_the_candidates(star: Searching, settings: VettingSettings) -> tuple[li
         if free := [place for place in same if place not in places.values()]:
             places[candidate.candidate_id] = free[0]
     return found, places
+
+
+def _peaks_beside(star: Searching, place: int) -> StarPeaks:
+    """Gives the search that found a dip, with the level of a periodogram that holds no other dip."""
+    own, last = star.peaks[min(place, len(star.peaks) - 1)], star.peaks[-1]
+    if any(one.stands_out for one in star.found[place + 1 :]):
+        return replace(own, power_mean=last.power_mean, power_spread=last.power_spread)
+    return own
 
 
 def _worth_measuring(found: Found, settings: VettingSettings) -> bool:

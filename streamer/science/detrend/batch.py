@@ -38,6 +38,12 @@ against zero points that are free of them.
 BLEND_ROUNDS = 6
 """Rounds of SysRem beyond one for each component. A choice: each can set aside one blend, and costs time."""
 
+SPARE_STARS_PER_TERM = 12
+"""With fewer, a field loses more by silencing a precise star than that star's transits cost it.
+
+`benchmarks.real_noise` shows it, on 15 stars.
+"""
+
 SMALL_LEVERAGE = 0.01
 """Where no star has more, who steers matters too little for another fit to be worth its cost."""
 
@@ -157,7 +163,8 @@ def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
 
 def _judge_eclipses_again(ensemble: Ensemble, solution: _Solution, suspects: Mask) -> _Solution:
     """Find the eclipsing stars anew, now that systematics neither hide nor mimic them, and fit again."""
-    if leverage(solution.stars, solution.steering).max() < SMALL_LEVERAGE:
+    few = len(solution.steering) < SPARE_STARS_PER_TERM * (solution.components + 1)
+    if few or leverage(solution.stars, solution.steering).max() < SMALL_LEVERAGE:
         return solution
     eclipsing = patterns.eclipsing(ensemble.residuals_by_slot(solution.frames, solution.stars, fade=False))
     steering = np.where(suspects, 1.0, solution.steering)
