@@ -1,12 +1,14 @@
 """Runs a pure function on several cores. Threads would not do: vetting spends most of its time in Python."""
 
+import gc
 import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from functools import cache, partial
 from typing import TypeVar
 
 from loky import get_reusable_executor
@@ -20,7 +22,6 @@ ITEMS_PER_WORKER = 16
 """A worker costs about 200 MB, so there is at most one for this many items."""
 _IDLE_SECONDS = 300
 """Workers stay for the next field, and leave before the next night."""
-_PIECES_PER_WORKER = 16
 _ORPHAN_SECONDS = 0.25
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -44,8 +45,8 @@ def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item], core
                     initargs=(os.getpid(),),
                     env=_ONE_THREAD,
                 )
-                piece = max(len(items) // (_PIECES_PER_WORKER * _workers), 1)
-                results = list(pool.map(function, items, chunksize=piece))
+                pieces = pool.map(partial(_work, function), _dwindling(items, _workers))
+                results = [result for piece in pieces for result in piece]
                 _used_at = time.monotonic()
                 return results
         except (BrokenExecutor, OSError) as error:
@@ -54,6 +55,27 @@ def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item], core
         finally:
             _pool_lock.release()
     return [function(item) for item in items]
+
+
+def _dwindling(items: Sequence[Item], workers: int) -> Iterator[Sequence[Item]]:
+    """Cuts the items into pieces that shrink towards the end, so that the workers finish together."""
+    start = 0
+    while start < len(items):
+        size = min(max((len(items) - start) // (4 * workers), 1), ITEMS_PER_WORKER)
+        yield items[start : start + size]
+        start += size
+
+
+def _work(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    results = [function(item) for item in items]
+    _settle()
+    return results
+
+
+@cache
+def _settle() -> None:
+    """Hides the loaded libraries from the garbage collector, which loky runs in a worker every second."""
+    gc.freeze()
 
 
 def _serve(parent: int) -> None:

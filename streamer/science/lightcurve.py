@@ -1,11 +1,10 @@
 """One detrended star, as vetting sees it: its points, and what else is known of it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from streamer.arrays import F64, I64, Mask
+from streamer.arrays import F32, F64, I32, Mask
 from streamer.catalog import CatalogStar
 from streamer.science.detrend import seasons, uneven, variability
 from streamer.science.detrend.residuals import Residuals
@@ -32,12 +31,12 @@ class Curve:
     variance: F64
     """Formal and frame variance; the star's own is left out, as in the paper's refinement."""
     basis: F64
-    """The SysRem functions, [component, point], that were fitted to `mag` with no transit in mind."""
-    frames: I64
+    """The SysRem functions, [component, frame], that were fitted with no transit in mind; shared by stars."""
+    frames: I32
     """The place of each point among the frames that the star shares with the others."""
-    stretch: I64
+    stretch: I32
     """Labels the kinds of night, each of which gets a noise model of its own."""
-    evening: F64
+    evening: F32
     """The factor on a point's weight in the search; under 1 on a heavy night."""
     star_variance: float = 0.0
     window_days: float = 0.0
@@ -45,8 +44,8 @@ class Curve:
 
     def keep(self, points: Mask) -> "Curve":
         """Gives the curve of these points alone."""
-        names = ("bjd_tdb", "mag", "variance", "basis", "frames", "stretch", "evening")
-        return replace(self, **{name: getattr(self, name)[..., points] for name in names})
+        names = ("bjd_tdb", "mag", "variance", "frames", "stretch", "evening")
+        return replace(self, **{name: getattr(self, name)[points] for name in names})
 
     def with_mag(self, mag: F64) -> "Curve":
         return replace(self, mag=mag)
@@ -55,7 +54,7 @@ class Curve:
     def weight(self) -> F64:
         return np.reciprocal(self.variance)
 
-    @cached_property
+    @property
     def search_weight(self) -> F64:
         """The weights that the search uses, which include the star's own variance. No night dominates."""
         return self.evening / (self.variance + self.star_variance)
@@ -81,7 +80,7 @@ def curve_of(
     residuals: Residuals, row: int, bjd_tdb: F64, basis: F64, unlevelled: Mask | None = None
 ) -> Curve:
     """Takes one star's usable points out of a field's residuals. `unlevelled` frames are taken as lone."""
-    frames = np.flatnonzero(residuals.weight[row] > 0)
+    frames = np.flatnonzero(residuals.weight[row] > 0).astype(np.int32)
     total = 1 / residuals.weight[row, frames].astype(np.float64)
     star_variance = float(residuals.star_variance[row])
     variance = np.maximum(total - star_variance, _LEAST_FORMAL_SHARE * total)
@@ -92,16 +91,16 @@ def curve_of(
         times,
         mag,
         variance,
-        basis[:, frames],
+        basis,
         frames,
         stretch,
-        evening.astype(np.float64),
+        evening,
         star_variance,
         window_days,
     )
 
 
-def stretches(bjd_tdb: F64, variance: F64, window_days: float, unlevelled: Mask | None = None) -> I64:
+def stretches(bjd_tdb: F64, variance: F64, window_days: float, unlevelled: Mask | None = None) -> I32:
     """Labels each point by the kind of its night: by its precision, its cadence, and whether it is alone."""
     edges = uneven.night_edges(bjd_tdb)
     points = np.diff(edges)
@@ -109,7 +108,7 @@ def stretches(bjd_tdb: F64, variance: F64, window_days: float, unlevelled: Mask 
     rate = uneven.per_boxcar(bjd_tdb, np.ones(len(bjd_tdb)), edges)
     precise, dense = (np.rint(np.log(x / np.median(x)) / np.log(_UNLIKE**2)) for x in (weight, rate))
     _, kind, nights = np.unique(precise + 1j * np.maximum(dense, 0), return_inverse=True, return_counts=True)
-    label = np.repeat((kind - nights.argmax()) % len(nights), points)
+    label = np.repeat((kind - nights.argmax()) % len(nights), points).astype(np.int32)
     alone = np.zeros(len(label), np.bool_) if unlevelled is None else unlevelled.copy()
     for lone in uneven.lone_stretches(bjd_tdb, seasons.GAP_DAYS, seasons.MIN_DAYS):
         alone[lone] = True

@@ -11,12 +11,11 @@ from streamer.arrays import F64
 from streamer.cores import map_on_cores
 from streamer.science.findings import Alerted
 from streamer.science.fit.box import Ephemeris
-from streamer.science.fit.dips import FAINTEST_SIGMA, Found, next_dip
+from streamer.science.fit.dips import Found, next_dip, without_found
 from streamer.science.fit.joint import fit_together
-from streamer.science.fit.restore import left_to_search
-from streamer.science.lightcurve import Curve, Target
+from streamer.science.lightcurve import Target
 from streamer.science.metrics.measure import Measured, measure_signal
-from streamer.science.search.finer import StarPeaks, search_curves
+from streamer.science.search.finer import Points, StarPeaks, as_searched, search_curves
 from streamer.science.search.grid import Grid
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
@@ -50,54 +49,43 @@ class Searching:
     found: list[Found] = field(default_factory=list)
     peaks: list[StarPeaks] = field(default_factory=list)
     """Those of each search."""
-    left: Curve | None = None
-    """What the next search sees, once a dip is masked."""
 
 
 def vet_stars(
     stars: Sequence[Searching], bjd_tdb: F64, grid: Grid, science: Science, threads: int
 ) -> list[Vetted]:
     """Searches stars that share these frame times until each has no more to show, and measures them."""
-    vetted: dict[int, Vetted] = {}
-    active = dict(enumerate(stars))
-    while active:
-        peaks = search_curves(
-            [star.left or star.target.curve for star in active.values()], bjd_tdb, grid, threads
-        )
-        searched = [
-            replace(star, peaks=[*star.peaks, own]) for star, own in zip(active.values(), peaks, strict=True)
-        ]
-        steps = dict(
-            zip(active, map_on_cores(partial(_step, science=science), searched, threads), strict=True)
-        )
-        active = {row: star for row, star in steps.items() if isinstance(star, Searching)}
-        vetted |= {row: star for row, star in steps.items() if isinstance(star, Vetted)}
+    stars, vetted = list(stars), dict[int, Vetted]()
+    left = {row: as_searched(star.target.curve) for row, star in enumerate(stars)}
+    while left:
+        for row, peaks in zip(left, search_curves(list(left.values()), bjd_tdb, grid, threads), strict=True):
+            stars[row] = replace(stars[row], peaks=[*stars[row].peaks, peaks])
+        steps = map_on_cores(partial(_step, science=science), [stars[row] for row in left], threads)
+        for row, step in zip(list(left), steps, strict=True):
+            if isinstance(step, Vetted):
+                vetted[row] = step
+                del left[row]
+            else:
+                stars[row], left[row] = replace(stars[row], found=step[0]), step[1]
     return [vetted[row] for row in range(len(stars))]
 
 
-def _step(star: Searching, science: Science) -> Searching | Vetted:
-    """Fits the latest search's best dip. Gives the star to search again or, if that is no use, measured."""
-    settings, curve = science.vetting, star.left or star.target.curve
+def _step(star: Searching, science: Science) -> tuple[list[Found], Points] | Vetted:
+    """Fits the latest search's best dip. Gives the dips and what is left to search, or the star measured."""
+    settings, curve, found = science.vetting, star.target.curve, star.found
     if dimmings := star.peaks[-1].dimmings:
+        standing = (one for one in star.alerted if one.standing)
         sought = [
-            one
-            for one in star.alerted
-            if one.standing and not any(f.is_about(one.signal) for f in star.found)
+            _ephemeris_of(one) for one in standing if not any(dip.is_about(one.signal) for dip in found)
         ]
-        found = next_dip(
-            curve, star.target.host, dimmings, list(map(_ephemeris_of, sought)), star.found, settings
-        )
-        star = replace(star, found=[*star.found, found])
-        transits = sum(one.dip.kind == "transit" and not one.echo for one in star.found)
-        if (
-            transits < settings.max_signals
-            and len(star.found) - transits <= _MOST_OTHER_DIPS
-            and found.may_hide_others
-        ):
-            left = left_to_search(star.target.curve, [one.dip for one in star.found])
+        found = [*found, last := next_dip(curve, star.target.host, dimmings, sought, found, settings)]
+        transits = sum(one.dip.kind == "transit" and not one.echo for one in found)
+        room = transits < settings.max_signals and len(found) - transits <= _MOST_OTHER_DIPS
+        if room and last.stands_out and not last.wave:
+            left = without_found(curve, found)
             if len(left.mag) >= settings.min_points:
-                return replace(star, left=left)
-    return measure_star(star, science)
+                return found, as_searched(left)
+    return measure_star(replace(star, found=found), science)
 
 
 def measure_star(star: Searching, science: Science) -> Vetted:
@@ -130,12 +118,9 @@ def _with_the_candidates(star: Searching, settings: VettingSettings) -> tuple[li
             for place, one in enumerate(found)
             if one.dip.kind != "night" and one.is_about(candidate.signal)
         ]
-        if not same:
-            left = left_to_search(star.target.curve, [one.dip for one in found if one.stands_out])
-            if len(left.mag) >= settings.min_points:
-                own = [_ephemeris_of(candidate)]
-                same = [len(found)]
-                found.append(next_dip(left, star.target.host, own, own, found, settings))
+        if not same and len(without_found(star.target.curve, found).mag) >= settings.min_points:
+            own, same = [_ephemeris_of(candidate)], [len(found)]
+            found.append(next_dip(star.target.curve, star.target.host, own, own, found, settings))
         if free := [place for place in same if place not in places.values()]:
             places[candidate.candidate_id] = free[0]
     return found, places
@@ -153,21 +138,19 @@ def _worth_measuring(found: Found, settings: VettingSettings) -> bool:
     """Says whether a dip could pass the tests as they are set. Loosening one measures more, and no less."""
     if found.echo or (found.dip.kind == "daily" and settings.day_alias.fail is not None):
         return False
-    return found.real or found.transit.reaches((settings.significance.fail or 0) - _RESTORED_SIGMA)
+    return found.real or found.significance >= (settings.significance.fail or 0) - _RESTORED_SIGMA
 
 
 def _why_none(found: Sequence[Found]) -> str:
     if not found:
         return "the finer search found no dimming"
-    last = found[-1].transit
-    dip = f"its best dip, at {last.fit.ephemeris.period_days:.5f} d,"
-    if found[-1].dip.kind == "daily":
+    last = found[-1]
+    dip = f"its best dip, at {last.ephemeris.period_days:.5f} d,"
+    if last.dip.kind == "daily":
         return f"day_alias: {dip} repeats at the same hour every day"
     if any(one.real and one.dip.kind != "daily" for one in found):
         return "its strongest dip cannot be fitted"
-    if last.fit.signal_to_noise < FAINTEST_SIGMA:  # which spares measuring the noise
-        return f"significance: {dip} is at most {last.fit.signal_to_noise:.1f} σ above its red noise"
-    return f"significance: {dip} is {last.significance:.1f} σ above its red noise"
+    return f"significance: {dip} is at most {last.significance:.1f} σ above its red noise"
 
 
 def _ephemeris_of(candidate: Alerted) -> Ephemeris:

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamer.science.fit.aliases import cycle_counts, rank_periods, same_period
-from streamer.science.fit.box import Ephemeris, Refiner
+from streamer.science.fit.box import Ephemeris, Fit, Refiner
 from streamer.science.fit.daily import DAILY_SHARE
-from streamer.science.fit.restore import ephemeris_of
+from streamer.science.fit.restore import left_to_search
 from streamer.science.fit.stretches import whitener_around
 from streamer.science.fit.transit import FittedTransit
 from streamer.science.lightcurve import Curve
@@ -34,89 +34,122 @@ _MOST_ALIASES = 4
 
 @dataclass(frozen=True)
 class Found:
-    """A dip as it was first fitted, with the star's stronger ones masked."""
+    """A dip as it was first fitted, with the star's stronger ones masked. It holds no photometry."""
 
-    transit: FittedTransit
     dip: Dip
-    real: bool
-    """Whether it stands above the noise."""
+    """As it is masked or subtracted."""
+    ephemeris: Ephemeris
+    """As it was fitted."""
+    aliases: list[Ephemeris]
+    significance: float
+    """Under `FAINTEST_SIGMA`, only an upper bound."""
+    wave: bool = False
+    """Whether a sinusoid fits it about as well."""
     orbit_of: frozenset[int] = frozenset()
     """The places of the earlier dips with which it shares an orbit, as its secondary or its primary."""
     echo: bool = False
     """Whether it is only the secondary eclipse, or the wings, of an earlier transit."""
 
     @property
+    def real(self) -> bool:
+        """Whether it stands above the noise."""
+        return self.significance >= FAINTEST_SIGMA
+
+    @property
     def stands_out(self) -> bool:
         """Whether it must be taken out of the star for the sake of its other dips."""
         return self.real or self.dip.kind != "transit"
 
-    @property
-    def may_hide_others(self) -> bool:
-        """Whether the star is worth searching again without it."""
-        return self.dip.kind != "transit" or (self.real and self.transit.sinusoid_share < _WAVE_SHARE)
-
     def is_about(self, signal: SignalFit) -> bool:
         """Says whether this dip predicts most of a signal's transits, as an alias of it does."""
-        period, epoch, duration = self.transit.fit.ephemeris
+        period, epoch, duration = self.ephemeris
         return predicts(period, epoch, max(24 * duration, signal.duration_hours), signal.transits)
 
 
+def without_found(curve: Curve, found: Sequence[Found]) -> Curve:
+    """Gives what is left of a star to search, once these dips are masked."""
+    return left_to_search(curve, [one.dip for one in found if one.stands_out])
+
+
 def next_dip(
-    curve: Curve,
+    whole: Curve,
     host: Host,
     peaks: Sequence[Ephemeris],
     announced: Sequence[Ephemeris],
     earlier: Sequence[Found],
     settings: VettingSettings,
 ) -> Found:
-    """Refines the best of the peaks, of their multiples and of the periods already announced.
-
-    The `earlier` dips are masked in `curve`.
-    """
+    """Masks the earlier dips, and refines the best of the peaks, their multiples and any announced."""
+    curve = without_found(whole, earlier)
     whiten = whitener_around(curve, peaks[:1])
     refiner = Refiner(curve, whiten, settings.softness)
-    least_chi2 = _PROMISING_SHARE * FAINTEST_SIGMA**2
-    peaks = [*peaks, *cycle_counts(refiner, peaks[0], curve)]
-    best, *aliases = rank_periods(
+    peaks, least_chi2 = (
+        [*peaks, *cycle_counts(refiner, peaks[0], curve)],
+        _PROMISING_SHARE * FAINTEST_SIGMA**2,
+    )
+    best, *rest = rank_periods(
         refiner, peaks, announced, curve.span_days, host, settings.try_aliases, least_chi2
     )
-    found = FittedTransit(curve, whiten, best, aliases[:_MOST_ALIASES])
-    period_days, epoch_bjd_tdb, duration_days = best.ephemeris
-    real = found.reaches(FAINTEST_SIGMA)
+    transit = FittedTransit(curve, whiten, best, [])
+    # Most dips are plainly noise, and are spared the measuring of it.
+    significance = transit.significance if best.signal_to_noise >= FAINTEST_SIGMA else best.signal_to_noise
+    found = Found(as_dip(best), best.ephemeris, [fit.ephemeris for fit in rest[:_MOST_ALIASES]], significance)
 
-    def dip(kind: str, period: float = period_days, epoch: float = epoch_bjd_tdb) -> Dip:
-        shape = {"duration_days": duration_days, "depth_mag": best.depth_mag}
-        return Dip.model_validate({"kind": kind, "period_days": period, "epoch_bjd_tdb": epoch, **shape})
+    if found.real and (echo := _as_an_echo(found, transit, earlier)):
+        return echo
+    if settings.try_aliases and (artefact := _as_an_artefact(found, transit)):
+        return replace(found, dip=found.dip.model_copy(update=artefact))
+    orbit_of = _sharing_its_orbit(transit, whole, earlier) if found.real or announced else frozenset[int]()
+    return replace(found, orbit_of=orbit_of, wave=found.real and transit.sinusoid_share >= _WAVE_SHARE)
 
-    for place, other in enumerate(earlier if real else ()):
+
+def as_dip(fit: Fit) -> Dip:
+    return Dip(kind="transit", **fit.ephemeris._asdict(), depth_mag=fit.depth_mag)
+
+
+def _as_an_echo(found: Found, transit: FittedTransit, earlier: Sequence[Found]) -> Found | None:
+    """Gives a dip as a part of an earlier transit's orbit, if it fits that period."""
+    for place, other in enumerate(earlier):
         if other.real and other.dip.kind == "transit" and not other.echo:
-            if _recurs_every(other.dip.period_days, found):
-                echo = dip("transit", other.dip.period_days, found.strongest_bjd_tdb)
-                return Found(found, echo, real, frozenset({place}), echo=True)
-            if same_period(best.ephemeris, ephemeris_of(other.dip), curve.span_days):
-                return Found(found, dip("transit"), real, frozenset({place}), echo=True)
+            echo = replace(
+                found, orbit_of=frozenset({place}), echo=True, wave=transit.sinusoid_share >= _WAVE_SHARE
+            )
+            if _recurs_every(other.dip.period_days, transit):
+                in_step = {"period_days": other.dip.period_days, "epoch_bjd_tdb": transit.strongest_bjd_tdb}
+                return replace(echo, dip=found.dip.model_copy(update=in_step))
+            if same_period(found.ephemeris, other.ephemeris, transit.curve.span_days):
+                return echo
+    return None
 
-    share, day = found.beyond_daily
-    if share <= DAILY_SHARE and settings.try_aliases:
-        return Found(found, dip("daily", day / max(round(day / period_days), 1)), real)
-    if real and found.signal_to_noise_without_best_night < _ONE_NIGHT_SIGMA and settings.try_aliases:
-        return Found(found, dip("night", epoch=found.strongest_bjd_tdb), real)
-    if not real and settings.try_aliases and (loudest := _night_that_drowns_the_rest(found)):
-        return Found(found, dip("night", epoch=loudest), real)
 
+def _as_an_artefact(found: Found, transit: FittedTransit) -> dict[str, object] | None:
+    """Gives the changes that make a dip a daily pattern or the event of one night, if it is either."""
+    share, day = transit.beyond_daily
+    if share <= DAILY_SHARE:
+        return {"kind": "daily", "period_days": day / max(round(day / found.dip.period_days), 1)}
+    if found.real and transit.signal_to_noise_without_best_night < _ONE_NIGHT_SIGMA:
+        return {"kind": "night", "epoch_bjd_tdb": transit.strongest_bjd_tdb}
+    if not found.real and (loudest := _night_that_drowns_the_rest(transit)):
+        return {"kind": "night", "epoch_bjd_tdb": loudest}
+    return None
+
+
+def _sharing_its_orbit(transit: FittedTransit, whole: Curve, earlier: Sequence[Found]) -> frozenset[int]:
+    """Finds the earlier dips that may be this one's other eclipse, although they were given other periods."""
+    ephemeris, shared = transit.fit.ephemeris, set()
     # Where only every second or third transit has data, the orbit may be that much longer.
-    longer = (k * period_days for k in (2, 3) if earlier and _recurs_every(k * period_days, found))
-    orbits_days = [period_days, *longer]
-    orbit_of = frozenset(
-        place
-        for place, other in enumerate(earlier)
-        if other.stands_out
-        and (
-            _falls_on(other.dip, best.ephemeris)
-            or any(_recurs_every(days, other.transit) for days in orbits_days)
-        )
-    )
-    return Found(found, dip("transit"), real, orbit_of)
+    longer = (k for k in (2, 3) if earlier and _recurs_every(k * ephemeris.period_days, transit))
+    orbits_days = [k * ephemeris.period_days for k in (1, *longer)]
+    for place, other in enumerate(earlier):
+        if other.stands_out:
+            curve = without_found(whole, earlier[:place])
+            whiten = whitener_around(curve, [other.ephemeris])
+            again = FittedTransit(
+                curve, whiten, Refiner(curve, whiten, transit.fit.softness).at(other.ephemeris), []
+            )
+            if _falls_on(other.dip, ephemeris) or any(_recurs_every(days, again) for days in orbits_days):
+                shared.add(place)
+    return frozenset(shared)
 
 
 def _night_that_drowns_the_rest(found: FittedTransit) -> float | None:

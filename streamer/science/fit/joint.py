@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.science.fit.aliases import same_period
-from streamer.science.fit.box import Ephemeris, Fit, Refiner
-from streamer.science.fit.dips import Found
+from streamer.science.fit.box import Ephemeris, Refiner
+from streamer.science.fit.dips import Found, as_dip
 from streamer.science.fit.restore import isolated, restore
 from streamer.science.fit.stretches import whitener_around
 from streamer.science.fit.transit import FittedTransit
@@ -40,7 +40,7 @@ def fit_together(
         earlier = [
             one.dip for other, one in strong.items() if other < place and not _one_orbit(found, place, other)
         ]
-        own = _as_transit(found[place].transit.fit)
+        own = _as_fitted(found[place])
         recipe = FittedWith(softness=settings.softness, restored=[own, *earlier], removed=earlier)
         restored, [(_, widening), *_] = restore(curve, recipe.restored, settings.softness)
         fitted[place] = _fit_alone(restored, recipe, found[place], widening, settings)
@@ -49,7 +49,7 @@ def fit_together(
         # A daily dip that shares a transit's orbit is its other eclipse, and no pattern to be fitted away.
         shared = {place for one in strong.values() for place in one.orbit_of}
         dips = {
-            place: _as_transit(one.transit.fit) if one.dip.kind == "daily" and place in shared else one.dip
+            place: _as_fitted(one) if one.dip.kind == "daily" and place in shared else one.dip
             for place, one in strong.items()
         }
         beside = list(dips.values())
@@ -64,7 +64,7 @@ def fit_together(
             recipe = FittedWith(softness=settings.softness, restored=beside, removed=others)
             fitted[place] = signal = _fit_alone(restored, recipe, found[place], solutions[place][1], settings)
             if signal:
-                dips[place] = _as_transit(signal.transit.fit)
+                dips[place] = as_dip(signal.transit.fit)
     return {place: signal for place, signal in fitted.items() if signal}
 
 
@@ -85,13 +85,11 @@ def _fit_alone(
         refiner = Refiner(curve, whiten, settings.softness)
         fit = refiner.refine(start)
         aliases = [
-            refiner.at(alias.ephemeris)
-            for alias in first.transit.aliases
-            if not same_period(alias.ephemeris, fit.ephemeris, curve.span_days)
+            refiner.at(one) for one in first.aliases if not same_period(one, fit.ephemeris, curve.span_days)
         ]
         return FittedTransit(curve, whiten, fit, aliases, widening)
 
-    transit = refine(recipe.removed, first.transit.fit.ephemeris)
+    transit = refine(recipe.removed, first.ephemeris)
     if (
         transit
         and settings.drop_spoilt_transits
@@ -136,5 +134,6 @@ def _spoilt(found: FittedTransit, tolerance: float) -> list[Dip]:
     ]
 
 
-def _as_transit(fit: Fit) -> Dip:
-    return Dip(kind="transit", **fit.ephemeris._asdict(), depth_mag=fit.depth_mag)
+def _as_fitted(found: Found) -> Dip:
+    """Gives a dip as the transit that was fitted to it, whatever kind it proved to be."""
+    return found.dip.model_copy(update={"kind": "transit", **found.ephemeris._asdict()})

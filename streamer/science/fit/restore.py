@@ -51,9 +51,14 @@ def covered_by(dips: Sequence[Dip], bjd_tdb: F64) -> Mask:
 
 def left_to_search(curve: Curve, dips: Sequence[Dip]) -> Curve:
     """Masks these dips, and subtracts the smooth rest of any daily pattern."""
+    if not dips:
+        return curve
     curve = curve.keep(~covered_by(dips, curve.bjd_tdb))
     if len(daily := _daily_rows(dips, curve.bjd_tdb)) and len(curve.mag):
-        rows, root = np.vstack([np.ones_like(curve.mag), curve.basis, daily]), np.sqrt(curve.search_weight)
+        rows, root = (
+            np.vstack([np.ones_like(curve.mag), curve.basis[:, curve.frames], daily]),
+            np.sqrt(curve.search_weight),
+        )
         return curve.with_mag(curve.mag - regress(rows * root, curve.mag * root)[0] @ rows)
     return curve
 
@@ -75,7 +80,7 @@ def restore(curve: Curve, dips: Sequence[Dip], softness: float) -> tuple[Curve, 
         mag = filter_star(times, mag, curve.search_weight, curve.window_days, ~clear)
         by_the_trend = _widening_by_the_trend(shapes[:, kept], curve.keep(kept))
 
-    basis = np.vstack([curve.basis, _daily_rows(dips, times) * kept])
+    basis = np.vstack([curve.basis[:, curve.frames], _daily_rows(dips, times) * kept])
     if not len(basis) and len(transits) == 1 and not (curve.stretch == LONE).any():
         return curve.with_mag(mag), [
             (next(d.depth_mag for d in dips if d.kind == "transit"), by_the_trend[0])

@@ -102,10 +102,6 @@ class FittedTransit:
         freedom = max(np.count_nonzero(self.events.points[self.clear_phases]) / overlap, 1.0)
         return math.sqrt((freedom - 0.5) * math.log1p(max(self.signal_to_noise, 0.0) ** 2 / freedom))
 
-    def reaches(self, sigma: float) -> bool:
-        """Says whether it has this significance, without measuring the noise when it plainly has not."""
-        return self.fit.signal_to_noise >= sigma and self.significance >= sigma
-
     @cached_property
     def transits(self) -> Transits:
         seen = self.events.points[0] > 0

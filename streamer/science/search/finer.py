@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamer.arrays import F64
+from streamer.arrays import F32, F64, I32
 from streamer.errors import InputError
 from streamer.science.fit.box import Ephemeris
 from streamer.science.lightcurve import Curve
@@ -18,6 +19,12 @@ _DIMMINGS, _BRIGHTENINGS = 5, 3
 """How many peaks of each sign the paper refines."""
 _FEWEST_PEAKS = 10
 """In a range that holds fewer, a peak's height would be measured against the peak itself."""
+
+
+class Points(NamedTuple):
+    frames: I32
+    mag: F32
+    weight: F32
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,16 @@ def finer_grid(bjd_tdb: F64, settings: SearchSettings) -> Grid:
         return plan(bjd_tdb, settings)
 
 
-def search_curves(curves: Sequence[Curve], bjd_tdb: F64, grid: Grid, threads: int) -> list[StarPeaks]:
+def as_searched(curve: Curve) -> Points:
+    """Gives the little of a curve that the search needs."""
+    return Points(curve.frames, curve.mag.astype(np.float32), curve.search_weight.astype(np.float32))
+
+
+def search_curves(curves: Sequence[Points], bjd_tdb: F64, grid: Grid, threads: int) -> list[StarPeaks]:
     """Searches stars that share these frame times, all in one fold."""
     mag, weight = np.zeros((2, len(curves), len(bjd_tdb)), np.float32)
     for row, curve in enumerate(curves):
-        mag[row, curve.frames], weight[row, curve.frames] = curve.mag, curve.search_weight
+        mag[row, curve.frames], weight[row, curve.frames] = curve.mag, curve.weight
     found = search(bjd_tdb, mag, weight, grid, threads, _DIMMINGS, _BRIGHTENINGS)
     wide = len(grid.bins) >= _FEWEST_PEAKS * grid.peak_separation
     return [
