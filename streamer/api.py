@@ -45,8 +45,8 @@ class Detrended:
     mag: F32
     """About each star's weighted mean."""
     mag_err: F32
-    """With the frame's and the star's own variance added, and the red noise of a night that is
-    far denser or more precise than the rest: what `search` should be given."""
+    """With the frame's and the star's own variance added, and wider on a night that is offset, or far denser
+    or more precise than the rest: what `search` should be given."""
 
 
 def detrend(

@@ -52,7 +52,7 @@ def test_detrending_is_the_daemons_full_fit_with_the_frames_in_any_order(season,
     order = np.random.default_rng(2).permutation(len(data.bjd_tdb))
     clean = api.detrend(*(values[..., order] for values in arrays))
     np.testing.assert_array_equal(np.nan_to_num(clean.mag), expected.mag[:, order])
-    np.testing.assert_allclose(np.nan_to_num(clean.mag_err**-2), expected.weight[:, order], rtol=1e-5)
+    np.testing.assert_allclose(np.nan_to_num(clean.mag_err**-2), expected.search_weight[:, order], rtol=1e-5)
 
 
 def test_one_light_curve_is_detrended_and_searched():

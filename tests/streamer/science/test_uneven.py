@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from streamer.photometry import LightCurve
@@ -33,7 +33,7 @@ def assert_no_worse(before, after, true):
 
     The fit of the star's noise moves a little too.
     """
-    assert after.passed or not before.passed, after.reason
+    assert (before.passed, after.passed) == (True, True), after.reason
     assert after.signal_to_noise**2 > (0.97 * before.signal_to_noise) ** 2 - 4
     if abs(after.period_days - true.period_days) > 4 * after.period_err_days:
         # One site cannot tell some periods apart. The alert must then say so, and name the true one.
@@ -58,7 +58,9 @@ def test_a_further_night_does_not_weaken_a_light_curves_signal(cadence, precisio
     more = 11 + true.dimming_mag(night) + noise(night, rng, precision * ERROR_MAG, 0.001)
     errors = np.append(np.full(len(SURVEY), ERROR_MAG), np.full(len(night), precision * ERROR_MAG))
     after = search(np.append(SURVEY, night), np.append(mag, more), errors)
-    assert_no_worse(search(SURVEY, mag, ERROR_MAG), after, true)
+    before = search(SURVEY, mag, ERROR_MAG)
+    assume(before.passed)  # at a few periods the survey hardly sees a transit
+    assert_no_worse(before, after, true)
 
 
 NIGHT_START = START + 0.99727 * 56
