@@ -11,7 +11,7 @@ from concurrent.futures import BrokenExecutor
 from functools import cache, partial
 from typing import TypeVar
 
-from loky import get_reusable_executor
+from loky import cpu_count, get_reusable_executor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -37,7 +37,8 @@ def map_on_cores(function: Callable[[Item], Result], items: Sequence[Item], core
         try:
             running = _workers if time.monotonic() - _used_at < _IDLE_SECONDS else 0
             if running or len(items) >= WORTH_STARTING:
-                _workers = min(cores, max(running, len(items) // ITEMS_PER_WORKER, 2))
+                # loky's count allows for a container's limit, which the default setting does not.
+                _workers = min(cores, max(cpu_count(), 2), max(running, len(items) // ITEMS_PER_WORKER, 2))
                 pool = get_reusable_executor(
                     _workers,
                     timeout=_IDLE_SECONDS,

@@ -7,6 +7,7 @@ from streamer.science.signal import Signal
 
 
 def coming_transits(signal: Signal, after_bjd_tdb: float, count: int) -> list[ComingTransit]:
+    """Predicts the first transits after a time, with their errors."""
     first = math.floor((after_bjd_tdb - signal.epoch_bjd_tdb) / signal.period_days) + 1
     return [
         ComingTransit(

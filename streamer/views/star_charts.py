@@ -182,7 +182,7 @@ def _depths(signal: Signal) -> Chart:
 
 
 def _dimming_axis(fold: _Fold, means: Series) -> Axis:
-    """Wide enough for the transit and most points, and not stretched by outliers."""
+    """Gives an axis that holds the transit and most points, and that outliers do not stretch."""
     bulk, depth = _scatter(fold), 1000 * fold.dip.depth_mag
     return spanning(_DIMMING, bulk, bulk + depth, means.y + bulk[1] / 2, means.y, downwards=True)
 

@@ -104,6 +104,7 @@ def next_dip(
 
 
 def as_dip(fit: Fit) -> Dip:
+    """Gives a fitted box as a transit to be subtracted."""
     return Dip(kind="transit", **fit.ephemeris._asdict(), depth_mag=fit.depth_mag)
 
 

@@ -15,6 +15,9 @@ from streamer.science.fit.box import Ephemeris
 from streamer.science.fit.noise import Whitener
 
 _STEPS_PER_DURATION = 3
+"""So that no dip is more than a sixth of its length from a trial one."""
+_WING = 2.5
+"""Over the softness, the durations beyond its edge in which the box falls below 1% of its depth."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,14 @@ class Events:
 def measure_events(
     bjd_tdb: F64, residual: F64, whiten: Whitener, ephemeris: Ephemeris, softness: float
 ) -> Events:
+    """Fits a dip of this duration to the residuals, at every phase of every cycle that has data."""
     period, epoch, duration = ephemeris
     count = 2 * math.ceil(_STEPS_PER_DURATION * period / duration / 2)
     phase = np.arange(count) / count
     seen = np.unique(np.floor((bjd_tdb - epoch) / period))
     cycle = np.unique(np.concatenate([seen - 1, seen, seen + 1]))
     centres = epoch + (phase[:, None] + cycle) * period
-    reach = (0.5 + 2.5 / softness) * duration
+    reach = (0.5 + _WING / softness) * duration
     # Transposed, the centres are in order of time, which makes the look-up several times faster.
     starts, stops = (np.searchsorted(bjd_tdb, centres.T + side * reach).T.ravel() for side in (-1, 1))
     pull, weight, points = _dips(

@@ -99,12 +99,14 @@ def temperature_k(star: CatalogStar) -> float | None:
 
 
 def spectral_type(teff_k: float | None) -> str | None:
+    """Gives the nearest type on the dwarf sequence; None off its ends."""
     if teff_k is None or not _TEFF[-1] - 100 <= teff_k <= _TEFF[0] + 200:
         return None
     return _DWARFS[int(np.argmin(np.abs(_TEFF - teff_k)))][0]
 
 
 def dwarf_radius_rsun(teff_k: float) -> float | None:
+    """Gives the radius of a dwarf of this temperature; None off the ends of the sequence."""
     if _RADIUS_VALID_K[0] <= teff_k <= _RADIUS_VALID_K[1]:
         return float(np.polyval(_RADIUS_FROM_TEFF, teff_k))
     if _TEFF[-1] <= teff_k <= _TEFF[0]:
@@ -124,6 +126,7 @@ def moves_like_a_giant(star: CatalogStar) -> bool | None:
 
 
 def planet_radius_rjup(radius_rsun: float, depth_mag: float) -> float:
+    """Gives the radius of a dark body that dims this star so much, by the paper's formula."""
     return _JUPITERS_IN_SUN * radius_rsun * _radius_ratio(depth_mag)
 
 

@@ -12,7 +12,10 @@ from streamer.science.search.grid import expected_duration_days
 def transit_probability(
     bjd_tdb: F64, period_days: F64, at_least: Sequence[int] = (2, 3, 4, 5), stellar_mass_msun: float = 0.9
 ) -> F64:
-    """[count, period]. As in the paper, a transit is seen with a point within a tenth of it of its middle."""
+    """Gives the chance of seeing at least so many transits, [count, period].
+
+    As in the paper, a transit is seen with a point within a tenth of it of its middle.
+    """
     times = np.sort(bjd_tdb)
     probability = np.zeros((len(at_least), len(period_days)))
     if times.size == 0:

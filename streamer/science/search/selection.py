@@ -114,10 +114,13 @@ def worth_vetting(columns: Columns, span_days: float, settings: VettingSettings)
 
 
 def joined(parts: Sequence[Columns]) -> Columns:
+    """Joins the results of several chunks of stars."""
     return {name: np.concatenate([part[name] for part in parts]) for name in STAR_RESULTS.names}
 
 
 def as_table(columns: Columns) -> pa.Table:
+    """Gives the results as they are stored, with null for NaN."""
+
     def array(name: str) -> pa.Array:
         values = columns[name]
         return pa.array(values, mask=~np.isfinite(values) if values.dtype.kind == "f" else None)
