@@ -170,7 +170,7 @@ class Settings(Science):
     http: Annotated[str, AfterValidator(_one_address)] = "127.0.0.1:8080"
     """Where the pages, the API and the metrics listen. Port 0 takes any free port."""
     threads: int = Field(default_factory=lambda: os.cpu_count() or 1, ge=1, le=1024)
-    """Cores for the search and for vetting, whose workers are processes; all by default. Results do not depend on it."""
+    """Cores for the search and for vetting; all by default. Results do not depend on it."""
     chunk_mb: int = Field(256, ge=1)
     """Photometry held in memory at once. Results do not depend on it."""
     topics: Topics = Field(default_factory=Topics)
