@@ -16,6 +16,7 @@ from streamer.store.folder import Folder
 
 # Thresholds were set on seeds below 100, so these are the ones to quote.
 FRESH_SEEDS = [101, 102, 103, 104]
+MOST_LISTED = 20
 
 
 def season_score(scenario: Scenario, science: Science, threads: int) -> tuple[Score, int, int]:
@@ -30,9 +31,9 @@ def season_score(scenario: Scenario, science: Science, threads: int) -> tuple[Sc
 
 
 def print_false_alerts(season: Season, result: Score, alerts: list[Alert]) -> None:
-    """Print each star without an eclipse that was alerted: its kind, and its first alert."""
+    """Print the first stars without an eclipse that were alerted: each one's kind and first alert."""
     truths = {truth.star_id: truth for truth in season.truth}
-    for star_id in result.false_alerts:
+    for star_id in result.false_alerts[:MOST_LISTED]:
         first, truth = next(alert for alert in alerts if alert.star_id == star_id), truths[star_id]
         print(f"  false: {star_id}, {truth.kind}, V = {truth.vmag:.1f}", end=", ")
         print(f"at {first.period_days:.4f} days on {first.night}")

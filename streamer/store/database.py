@@ -30,6 +30,8 @@ _RESTING_MEMORY = "24MB"  # room for what the write-ahead log holds
 
 FAULTS = (duckdb.Error, OSError, ServiceError)
 """Whatever reading a broken store can raise."""
+_READERS_SECONDS = 5.0  # longer than a page or a scrape takes
+
 _DISK_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.ConnectionException)
 
 # DuckDB's lock keeps other processes out, but within one process it would share the file silently.
@@ -59,7 +61,7 @@ class Store:
         self._field_locks: dict[str, threading.Lock] = {}
         self._closed = False
         self._cursors = 0
-        self._cursors_lock = threading.Lock()
+        self._cursors_lock = threading.Condition()
         self._scratch = ExitStack()
         with _held_lock:
             if self.path in _held:
@@ -72,6 +74,8 @@ class Store:
     def reading(self) -> Iterator[Transaction]:
         """Open a transaction on one snapshot, which is taken at its first query."""
         with self._cursors_lock:
+            if self._closed:
+                raise ServiceError(f"{self.path}: the store is closed")
             self._cursors += 1
         try:
             with self._db.cursor() as db:  # closing it rolls back whatever was not committed
@@ -86,6 +90,7 @@ class Store:
         finally:
             with self._cursors_lock:
                 self._cursors -= 1
+                self._cursors_lock.notify_all()
 
     def shed_cache(self) -> None:
         """Give back the memory of what has been read, so that idle files cost little however many are open.
@@ -141,10 +146,13 @@ class Store:
         return total
 
     def close(self) -> None:
+        """Close the file once the readers under way have finished: DuckDB refuses to during a query."""
         with self.write_lock:
             if self._closed:
                 return
-            self._closed = True
+            with self._cursors_lock:
+                self._closed = True
+                self._cursors_lock.wait_for(lambda: not self._cursors, _READERS_SECONDS)
             self.ledgers.clear()
             self._db.close()
             self._scratch.close()

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import duckdb
 import pytest
@@ -114,3 +115,15 @@ def test_the_cache_is_shed_only_while_no_query_runs(stream):
     [(after_mb, limit_after)] = stream.sql(cached)
     assert after_mb < 30 < before_mb
     assert limit_after == limit
+
+
+def test_closing_waits_for_a_reader_and_refuses_the_next(tmp_path):
+    store = Store(tmp_path / "a.duckdb")
+    with ThreadPoolExecutor(1) as other:
+        with store.reading() as db:
+            closing = other.submit(store.close)
+            assert not wait([closing], 0.2).done
+            assert db.execute("SELECT count(*) FROM fields").fetchall() == [(0,)]
+        closing.result()
+    with pytest.raises(ServiceError, match="closed"), store.reading():
+        pass
