@@ -17,6 +17,8 @@ from streamer.settings.vetting import VettingSettings
 
 _SPOILT_SIGMA = 3.0
 """A transit this far from the median depth is spoilt, as by cloud or a pipeline's own filter."""
+_MIDDLE_DURATIONS = 0.3
+"""Within this of mid-transit, the softened box has nine tenths of its depth or more."""
 _MOST_SPOILT, _MOST_SPOILT_OF_A_PARITY = 0.22, 0.45
 """Shares of the transits, and of their weight. More are evidence against the signal, or for a binary."""
 
@@ -25,6 +27,8 @@ _MOST_SPOILT, _MOST_SPOILT_OF_A_PARITY = 0.22, 0.45
 class FittedSignal:
     transit: FittedTransit
     fitted_with: FittedWith
+    spoilt: int
+    """How many transits were left out although their middle was seen. An edge alone is the box's misfit."""
 
 
 def fit_together(
@@ -99,7 +103,12 @@ def _fit_alone(
             softness=settings.softness, restored=recipe.restored, removed=[*recipe.removed, *spoilt]
         )
         transit = refine(recipe.removed, transit.fit.ephemeris)
-    return FittedSignal(transit, recipe) if transit else None
+    spoilt_middles = sum(
+        bool(np.abs(restored.bjd_tdb - dip.epoch_bjd_tdb).min() < _MIDDLE_DURATIONS * dip.duration_days)
+        for dip in recipe.removed
+        if dip.kind == "spoilt"
+    )
+    return FittedSignal(transit, recipe, spoilt_middles) if transit else None
 
 
 def _spoilt(found: FittedTransit, tolerance: float) -> list[Dip]:

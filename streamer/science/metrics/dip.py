@@ -55,7 +55,7 @@ def measure_dip(fitted: FittedSignal, peaks: StarPeaks, depth_tolerance: float) 
         found.signal_to_noise_without_best_night,
         _one_point_share(found),
         *_depth_scatter(found, depth_tolerance),
-        sum(dip.kind == "spoilt" for dip in fitted.fitted_with.removed),
+        fitted.spoilt,
         *_ingress_and_egress(found),
         _share_beyond_daily(found),
         found.sinusoid_share,

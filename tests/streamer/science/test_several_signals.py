@@ -126,3 +126,14 @@ def test_a_simulated_binary_does_not_pass_at_half_its_period_with_its_primary_ma
     ).signals
     assert len(found) == 2
     assert passed(found) == []
+
+
+def test_a_transit_seen_only_at_its_edge_raises_no_warning_where_the_box_misfits():
+    true = Ephemeris(1.27, START + 0.4, 0.1)
+    since = SPACE - true.epoch_bjd_tdb - 9 * true.period_days
+    edge = true.epoch_bjd_tdb + 9 * true.period_days - np.array([0.047, 0.044, 0.041])
+    times = np.sort(np.append(SPACE[(since < -0.06) | (since > 0.2)], edge))
+    dimming = 0.02 * true.within(times) * ~np.isin(times, edge)  # its ingress comes late
+    best = signals(times, dimming, white_mag=0.002, red_mag=0)[0]
+    assert [dip.kind for dip in best.fitted_with.removed] == ["spoilt"]
+    assert verdicts(best)["spoilt_transits"] == "pass"
