@@ -8,17 +8,15 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from streamer.store import outbox, quarantine
+from streamer.store import outbox
 from streamer.store.database import Store
-from streamer.store.quarantine import Quarantined
 
 from .. import logs
-from .sender import NotSent, Sender, TooLarge
+from .dead_letters import has_dead_letters, send_dead_letters
+from .sender import NotSent, Sender
 from .shared import Shared
 
 _LOOK_SECONDS = 1.0
-# Each may be a megabyte.
-_DEAD_LETTERS_AT_ONCE = 20
 
 
 def run_relay(shared: Shared) -> None:
@@ -30,14 +28,14 @@ def run_relay(shared: Shared) -> None:
     ):
         while not shared.stopping.is_set():
             shared.mail_waiting.clear()
-            sent = _round(shared, alerts, _send_alerts) + _round(shared, dead_letters, _send_dead_letters)
+            sent = _round(shared, alerts, _send_alerts) + _round(shared, dead_letters, send_dead_letters)
             if not sent and not shared.stopping.is_set():
                 shared.mail_waiting.wait(_LOOK_SECONDS)
 
 
 def has_mail(store: Store) -> bool:
     """Whether the store has an alert or a dead letter still to send."""
-    return bool(outbox.waiting(store) or quarantine.unforwarded(store, limit=1))
+    return bool(outbox.waiting(store) or has_dead_letters(store))
 
 
 def _round(shared: Shared, sender: Sender, send: Callable[[Shared, Sender, Store], int]) -> int:
@@ -67,27 +65,3 @@ def _send_alerts(shared: Shared, sender: Sender, store: Store) -> int:
         if confirmed:
             outbox.mark_sent(store, confirmed)
     return len(confirmed)
-
-
-def _send_dead_letters(shared: Shared, sender: Sender, store: Store) -> int:
-    confirmed = []
-    try:
-        for letter in quarantine.unforwarded(store, limit=_DEAD_LETTERS_AT_ONCE):
-            if shared.stopping.is_set():
-                break
-            try:
-                sender.send(letter.key, letter.value, _headers(letter))
-            except TooLarge:
-                sender.send(None, b"", _headers(letter) | {"omitted_bytes": str(len(letter.value))})
-            confirmed.append(letter.id)
-    finally:
-        if confirmed:
-            quarantine.mark_forwarded(store, confirmed)
-    return len(confirmed)
-
-
-def _headers(letter: Quarantined) -> dict[str, str]:
-    return {
-        name: str(getattr(letter, name))
-        for name in ("id", "reason", "detail", "topic", "partition", "offset")
-    }

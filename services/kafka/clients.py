@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from kafka import KafkaAdminClient, errors
 
 from streamer.errors import InputError, ServiceError
+from streamer.limits import MAX_MESSAGE_BYTES
 
 from ..settings import Settings, split_address
 from ..settings.models import Kafka
@@ -21,6 +22,9 @@ Answer = TypeVar("Answer")
 
 # By default Kafka takes 9 s to give up on a broker.
 _FAILOVER_SECONDS = 12
+
+MAX_DECISION_BYTES = 2 * MAX_MESSAGE_BYTES
+"""A decision may hold a mended message, in base 64."""
 
 
 class Unreachable(ServiceError):
@@ -139,12 +143,16 @@ def _ensure_topics(client: KafkaAdminClient, settings: Settings, names: tuple[st
         return
     if not topics.create:
         raise Refused(f"the topic {missing[0]} is missing and topics.create is off; create it on the broker")
+    configs = {
+        # Alerts and decisions are few, and their readers need the whole history.
+        topics.alerts: {"retention.ms": "-1"},
+        topics.decision_log: {"retention.ms": "-1", "max.message.bytes": str(MAX_DECISION_BYTES)},
+    }
     wanted = {
         name: {
             "num_partitions": topics.partitions if name == topics.photometry else 1,
             "replication_factor": topics.replicas or -1,
-            # Alerts are few, and a consumer needs a candidate's whole history.
-            "configs": {"retention.ms": "-1"} if name == topics.alerts else {},
+            "configs": configs.get(name, {}),
         }
         for name in missing
     }

@@ -50,6 +50,8 @@ class Topics(Record):
     """Blocks, ends of night and catalogue rows, keyed by field."""
     alerts: KafkaName = "streamer.alerts"
     """Alerts, keyed by candidate."""
+    decisions: KafkaName | None = None
+    """Verdicts, withdrawals and other decisions; by default the alert topic's name and `.decisions`."""
     dead_letter: KafkaName = "streamer.dead-letter"
     """Copies of the messages that were set aside, with the reason in their headers."""
     heartbeat: KafkaName = "streamer.heartbeat"
@@ -62,13 +64,18 @@ class Topics(Record):
     """Copies of each new topic; by default the broker decides."""
 
     @property
+    def decision_log(self) -> str:
+        return self.decisions or f"{self.alerts[:239]}.decisions"
+
+    @property
     def names(self) -> tuple[str, ...]:
+        """Return the topics that a daemon cannot do without."""
         return self.photometry, self.alerts, self.dead_letter, self.heartbeat
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        if len(set(self.names)) < len(self.names):
-            raise ValueError("the four topics need four different names")
+        if len({*self.names, self.decision_log}) <= len(self.names):
+            raise ValueError("the topics need different names")
         return self
 
 
@@ -139,6 +146,8 @@ class DaemonSettings(Record):
 
     idle_close_hours: float = Field(6.0, gt=0)
     """A night with no end-of-night message closes after this long without data for its field."""
+    correction_wait_minutes: float = Field(15.0, ge=0)
+    """Nights that are sent again, short of a whole season, are searched after this long without another."""
     max_backlog_nights: int = Field(20, ge=1)
     """A partition's intake pauses while this many of its closed nights wait for their search."""
     heartbeat_seconds: float = Field(60.0, gt=0, le=86_400)

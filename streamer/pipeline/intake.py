@@ -29,6 +29,8 @@ def take(folder: Folder, partition: int, deliveries: Iterable[Delivery], positio
     bound_for: dict[Store, _Decoded] = defaultdict(list)
     for delivery in deliveries:
         try:
+            if delivery.fault:
+                raise delivery.fault
             message = decode(delivery.value)
         except BadMessage as error:
             refused.append((delivery, error))

@@ -14,7 +14,7 @@ from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.settings import Science
 from streamer.stopwatch import Stopwatch
-from streamer.store import Transaction, closings, models, outbox, results
+from streamer.store import Transaction, closings, models, outbox, quality, results
 from streamer.store.closings import Closing
 from streamer.store.database import Store
 from streamer.store.results import Update
@@ -66,7 +66,7 @@ def _save_state(db: Transaction, tonight: Tonight, model: Model | None, findings
         field.sequence, tonight.night, field.last_bjd_tdb, tonight.science, field.frames, model
     )
     models.save(db, field.field_id, fitted)
-    results.save_quality(db, field, model)
+    quality.save(db, field.field_id, field.nights, field.data, model)
     results.save_search(db, field.field_id, tonight.night, findings.stars, findings.signals)
 
 

@@ -18,6 +18,8 @@ class Delivery:
     offset: int
     value: bytes | None
     key: bytes | None = None
+    fault: BadMessage | None = None
+    """Why the message could not even be unpacked. `value` is then what was fetched, still compressed."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,18 @@ def add(db: Transaction, topic: str, partition: int, refused: Sequence[tuple[Del
     insert(db, "quarantine", rows)
 
 
-def entries(store: Store) -> list[dict[str, Any]]:
+def entries(store: Store, limit: int | None = None) -> list[dict[str, Any]]:
     """Return the messages that are neither retried nor dismissed, oldest first, without content."""
     query = """SELECT id, topic, "partition", "offset", octet_length("value") AS size_bytes, reason, detail,
-        received_at FROM quarantine WHERE resolved_at IS NULL ORDER BY number"""
+        received_at FROM quarantine WHERE resolved_at IS NULL ORDER BY number LIMIT ?"""
     with store.reading() as db:
-        return select(db, query)
+        return select(db, query, limit)
+
+
+def counts(db: Transaction) -> dict[str, int]:
+    """Return how many messages are neither retried nor dismissed, by reason."""
+    query = "SELECT reason, count(*) FROM quarantine WHERE resolved_at IS NULL GROUP BY ALL ORDER BY ALL"
+    return dict(execute(db, query).fetchall())
 
 
 def get(store: Store, entry_id: str) -> Quarantined | None:

@@ -6,18 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
 import pyarrow as pa
 
 from streamer.candidates.records import Candidate
 from streamer.messages.alert import Alert
-from streamer.science.detrend.model import Model
 from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.science.signal import Signal
 from streamer.store import Transaction, forms
 from streamer.store.database import Store
 from streamer.store.rows import cursor, execute, insert, lent, scalar, select
-from streamer.store.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -101,26 +98,6 @@ def load_search(db: Transaction, field_id: str, star_ids: Sequence[str]) -> Find
         stars = cursor(db).sql(query, params=[field_id]).to_arrow_table()
         signals = select(db, f"SELECT signal FROM signals {these}, rank", field_id)
     return Findings(stars, [forms.load_signal(row["signal"]) for row in signals])
-
-
-def save_quality(db: Transaction, snapshot: Snapshot, model: Model | None) -> None:
-    rows = []
-    for night, status in snapshot.nights.items():
-        figures: list[float | None] = [None] * 3
-        frames = snapshot.data.night == night.toordinal()
-        if model is not None:
-            frames &= np.isfinite(model.frame_variance)
-        if model is not None and frames.any():
-            zero_point, variance = model.zero_point[frames], model.frame_variance[frames]
-            figures = [
-                float(np.median(zero_point)),
-                float(zero_point.std()),
-                float(np.median(variance)) ** 0.5,
-            ]
-        named = zip(("zero_point_mag", "zero_point_spread_mag", "extra_scatter_mag"), figures, strict=True)
-        rows.append({"field_id": snapshot.field_id, "night": night, "status": status, **dict(named)})
-    execute(db, "DELETE FROM night_quality WHERE field_id = ?", [snapshot.field_id])
-    insert(db, "night_quality", rows)
 
 
 def save_update(db: Transaction, update: Update) -> None:

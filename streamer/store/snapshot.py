@@ -1,10 +1,9 @@
 """A field as it stood at one point of its sequence, whatever has arrived since."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
 
 import numpy as np
 
@@ -12,16 +11,10 @@ from streamer.arrays import F32, I64
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction, FieldData
 from streamer.science.host.sky import Sky, align_times
-from streamer.store import Transaction, catalog, closings, points
+from streamer.store import Transaction, catalog, points
 from streamer.store.database import Store
+from streamer.store.quality import NightStatus, night_statuses
 from streamer.store.rows import cursor, execute, field_key, scalar
-
-NightStatus = Literal["used", "withdrawn", "stray"]
-
-# A night is stray with no other within a lunation, and further from the rest than both a season and their
-# span. The bounds are our own: a month of bad weather must pass, and a mistyped year must not.
-_COMPANY_DAYS = 30
-_REACH_DAYS = 90
 
 _POINT_BYTES = 8
 _MANY_STARS = 16
@@ -61,7 +54,7 @@ class Snapshot:
 
 
 def load(store: Store, db: Transaction, field_id: str, sequence: int, chunk_mb: int) -> Snapshot:
-    nights = _night_statuses(db, field_id, sequence)
+    nights = night_statuses(db, field_id, sequence)
     query = "SELECT star_id FROM stars WHERE field_id = ? AND sequence <= ? ORDER BY star"
     star_ids = cursor(db).sql(query, params=[field_id, sequence]).to_arrow_table()["star_id"].to_pylist()
 
@@ -89,40 +82,6 @@ def changed_frames(db: Transaction, snapshot: Snapshot, since: int) -> list[int]
 def catalog_changed(db: Transaction, snapshot: Snapshot, since: int) -> bool:
     query = "SELECT count(*) FROM catalog WHERE field_id = ? AND sequence > ? AND sequence <= ?"
     return bool(scalar(db, query, snapshot.field_id, since, snapshot.sequence))
-
-
-def _night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date, NightStatus]:
-    """Return whether each night that was closed by `sequence` is used, withdrawn or stray."""
-    query = """SELECT night FROM nights WHERE field_id = ? AND first_closed_sequence <= ?
-        ORDER BY first_closed_sequence, night"""
-    closed = [night for (night,) in execute(db, query, [field_id, sequence]).fetchall()]
-    ruled = closings.rulings(db, field_id, sequence)
-    kept = [night for night in closed if ruled.get(night, True)]
-    statuses: dict[date, NightStatus] = dict.fromkeys(closed, "withdrawn")
-    statuses.update(dict.fromkeys(kept, "used"))
-    statuses.update(dict.fromkeys(strays(kept) - ruled.keys(), "stray"))
-    return statuses
-
-
-def strays(nights: Sequence[date]) -> set[date]:
-    """Return the nights that look like a mistyped date: alone, and so far out as to double the search's grid.
-
-    A new season's first night is one until its second comes. If every night is alone, the first given counts.
-    """
-    days = np.sort([night.toordinal() for night in nights])
-    if len(days) < 2:
-        return set()
-    near = np.diff(days) <= _COMPANY_DAYS
-    used = np.append(near, False) | np.append(False, near)
-    if not used.any():
-        used = days == nights[0].toordinal()
-    while True:
-        first, last = days[used][[0, -1]]
-        reach = max(_REACH_DAYS, last - first)
-        within = (first - reach <= days) & (days <= last + reach)
-        if (within == used).all():
-            return {date.fromordinal(day) for day in days[~used].tolist()}
-        used = within
 
 
 def _reader(

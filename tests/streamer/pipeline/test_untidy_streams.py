@@ -7,8 +7,8 @@ from streamer import times
 from streamer.catalog import CatalogStar
 from streamer.messages.records import CatalogRows
 from streamer.pipeline.intake import close_idle
+from streamer.store.quality import strays
 from streamer.store.reports import stray_nights, summaries
-from streamer.store.snapshot import strays
 from tests.support.store import FIELD, STARS, block, day, end, nights
 
 
