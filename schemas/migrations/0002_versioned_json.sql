@@ -5,3 +5,65 @@ COMMENT ON COLUMN signals.signal IS 'JSON: the signal, and the key "version"';
 COMMENT ON COLUMN candidates.candidate IS 'JSON: the candidate with its two signals, and the key "version"';
 COMMENT ON COLUMN models.settings IS 'JSON: every science setting by section, and the key "version"';
 COMMENT ON COLUMN closings.settings IS 'JSON: what a reprocess sets by dotted name, and the key "version"';
+
+-- Nights that are sent again wait for each other, to be searched once (streamer/store/nights.py).
+
+ALTER TABLE nights ADD COLUMN revised BOOLEAN DEFAULT false;  -- changed since its closing
+ALTER TABLE nights ADD COLUMN held BOOLEAN DEFAULT false;  -- its end has come, and it waits for the others
+ALTER TABLE fields ADD COLUMN revised_at DOUBLE DEFAULT 0;
+ALTER TABLE fields ADD COLUMN revising BOOLEAN DEFAULT false;  -- a night was revised since a new one ended
+
+-- Decisions -----------------------------------------------------------------------------------------------
+
+-- All that changes results and is not a message: this file's part of the decision topic. The rows stay with
+-- the partition when a field leaves it, so the column that names the field is not called field_id.
+CREATE TABLE decisions (
+    number BIGINT NOT NULL,  -- from 1, in the order that this file learnt of them
+    decision_id VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    about_field VARCHAR,
+    decision VARCHAR NOT NULL,  -- JSON, as on the topic (schemas/decision.v1.schema.json)
+    made_at DOUBLE NOT NULL,  -- of two that contradict each other, the later stands
+    state VARCHAR NOT NULL,  -- done; pending, if read from the topic and not yet redone; or void
+    at_offset BIGINT,  -- a pending one is redone when intake reaches this; null is the end of the topic
+    after_sequence BIGINT,  -- and when the field's updates reach this closing; null is all that wait
+    logged BOOLEAN NOT NULL  -- on the topic
+);
+
+-- The alerts that have been read back from the alert topic, so that no id is used for other content.
+CREATE TABLE topic_alerts (
+    alert_id VARCHAR NOT NULL,
+    candidate_id VARCHAR NOT NULL,
+    record_number INTEGER NOT NULL,
+    sha256 VARCHAR NOT NULL
+);
+
+-- How far the decision topic and the alert topic have been read back.
+CREATE TABLE recall_offsets (
+    topic VARCHAR NOT NULL,
+    topic_id VARCHAR NOT NULL,
+    "partition" INTEGER NOT NULL,
+    next_offset BIGINT NOT NULL
+);
+
+-- The decisions that format 1 holds go on the topic too. Where in the stream they were made is not known.
+INSERT INTO decisions
+SELECT
+    row_number() OVER (ORDER BY made_at, id), id, action ->> 'kind', action ->> 'field_id',
+    json_object('schema_version', 1, 'decision_id', id, 'made_at', made_at, 'action', action),
+    made_at, 'done', NULL, NULL, false
+FROM (
+    SELECT md5(made_at || action) AS id, * FROM (
+        SELECT closed_at AS made_at, CASE cause
+            WHEN 'reprocess' THEN json_object('kind', cause, 'field_id', field_id, 'settings', settings::JSON)
+            ELSE json_object('kind', cause, 'field_id', field_id, 'nights', [night])
+        END AS action
+        FROM closings WHERE cause IN ('withdraw', 'reinstate', 'reprocess')
+        UNION ALL
+        SELECT changed_at, json_object(
+            'kind', 'verdict', 'field_id', field_id, 'candidate_id', candidate_id, 'verdict', verdict,
+            'note', candidate ->> 'note'
+        )
+        FROM candidates JOIN fields USING (field_id) WHERE verdict IS NOT NULL
+    )
+);

@@ -1,6 +1,7 @@
 """Whether the topic still continues what a store has read. If not, the daemon stops: it never skips."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from streamer.errors import ServiceError
 from streamer.store.positions import Position
@@ -48,6 +49,15 @@ def check_oldest(stored: Position, partition: int, oldest: int) -> None:
             f"the broker deleted offsets {stored.next_offset} to {oldest - 1} of {stored.topic} partition"
             f" {partition} before this store read them. {WAY_ON}"
         )
+
+
+def lost_file(path: Path, topic: str, partition: int, oldest: int) -> Discontinuity:
+    """The error for a new file that stands for an earlier one, when the topic cannot fill it again."""
+    return Discontinuity(
+        f"{path} is new, though this service has run before, and the broker deleted offsets 0 to {oldest - 1}"
+        f" of {topic} partition {partition}, so it cannot be rebuilt. Put the file back or restore a backup."
+        f" Failing that: {WAY_ON[0].lower()}{WAY_ON[1:]}"
+    )
 
 
 def rewound(topic: str) -> Discontinuity:

@@ -21,8 +21,8 @@ from .heartbeat import run_heartbeat
 from .holdings import Holdings
 from .intake import Intake
 from .probes import add_probes
-from .problems import Kind, Problems
-from .relay import has_mail, run_relay
+from .problems import SAFEGUARDS, Kind, Problems
+from .relay import Relay
 from .shared import Shared
 from .updates import failed_fields, run_updates
 
@@ -40,6 +40,7 @@ class Daemon:
         self.metrics = Metrics(stores=self.folder.stores, problems=self._problem_lines)
         self._shared = Shared(settings, Holdings(self.folder), self.metrics, Problems())
         self._intake = Intake(self._shared, accept_gap)
+        self._relay = Relay(self._shared)
         self._threads: list[threading.Thread] = []
         self._server: Server | None = None
         self._fatal: Exception | None = None
@@ -64,7 +65,7 @@ class Daemon:
             )
             self._start("intake", self._intake.run)
             self._start("update", lambda: run_updates(shared))
-            self._start("relay", lambda: run_relay(shared))
+            self._start("relay", self._relay.run)
             self._start("heartbeat", lambda: run_heartbeat(shared, self.problems))
             self._exit = stack.pop_all()
         return self
@@ -93,13 +94,20 @@ class Daemon:
 
     def wait_until_idle(self) -> None:
         """Return once the topic is consumed, every closed night is processed and every alert is delivered."""
+        self._intake.leaving = True
+        try:
+            self._wait_until_idle()
+        finally:
+            self._intake.leaving = False
+
+    def _wait_until_idle(self) -> None:
         holdings = self._shared.holdings
         since = time.monotonic()
         while self._runs():
             self._give_up_on_old_problems()
             # In the order that work flows, so that none slips from one stage to the next unseen.
             caught_up = self._intake.caught_up_at >= since
-            if any(holdings.visit(closings.backlog)) or any(holdings.visit(has_mail)):
+            if any(holdings.visit(closings.backlog)) or any(holdings.visit(self._relay.has_mail)):
                 since = time.monotonic()
             elif not caught_up:
                 self._intake.survey_soon()
@@ -147,7 +155,10 @@ class Daemon:
     def _give_up_on_old_problems(self) -> None:
         patience_seconds = self.settings.daemon.give_up_seconds
         for kind, problem in self._shared.problems.now().items():
-            if kind not in ("field", "heartbeat") and time.monotonic() - problem.since > patience_seconds:
+            if (
+                kind not in ("field", "heartbeat", *SAFEGUARDS)
+                and time.monotonic() - problem.since > patience_seconds
+            ):
                 raise ServiceError(f"gave up after {patience_seconds:g} s: {problem.text}")
 
     def _open_stores(self) -> None:

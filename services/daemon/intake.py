@@ -7,13 +7,13 @@ offset, so each message takes effect exactly once.
 import math
 import time
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from kafka import errors
 
 from streamer.errors import InputError
-from streamer.pipeline.intake import Delivery, close_idle, take
-from streamer.store import closings
+from streamer.pipeline.intake import Delivery, take
+from streamer.store import closings, journal
 from streamer.store.database import Store, StoreBusy
 from streamer.store.positions import Position, position, set_position
 
@@ -22,7 +22,9 @@ from ..kafka.clients import Refused, Unreachable, explain
 from . import continuity
 from .continuity import Topic
 from .feed import Extent, Feed
-from .shared import Shared
+from .recall import left_traces, recall_into
+from .settling import settle
+from .shared import Shared, Standing
 
 _SURVEY_SECONDS = 2.0
 _RECONNECT_SECONDS = 1.0
@@ -39,6 +41,8 @@ class _Reading:
     store: Store
     position: Position
     backlogged: bool = False
+    unread: list[Delivery] = field(default_factory=list)
+    """Messages that were fetched, and lie beyond a decision that is to be made again first."""
 
 
 class Intake:
@@ -50,10 +54,13 @@ class Intake:
         self._survey_at = 0.0
         self._committed: tuple[dict[int, int], float] = ({}, 0.0)
         self._trust_silence_at = 0.0
+        self._replayed_is_behind = False
         self.ready = False
         """Connected, with every assigned partition's store open."""
         self.caught_up_at = -math.inf
-        """All that was published before this `time.monotonic()` is stored."""
+        """All that was published before this `time.monotonic()` is stored, and all that was decided."""
+        self.leaving = False
+        """Whether the daemon stops once it has caught up."""
         self.surveyed_at = -math.inf
         self.stirred_at = time.monotonic()
 
@@ -105,7 +112,11 @@ class Intake:
             if feed.changes != changes:
                 changes = feed.changes
                 self._readings.clear()
+                if self._settings.group.shared:
+                    self._shared.standing.clear()
                 self.survey_soon()
+            if not self._renew_standing():
+                return
             if time.monotonic() >= self._survey_at:
                 self._survey_at = time.monotonic() + _SURVEY_SECONDS
                 self._survey(feed)
@@ -117,21 +128,38 @@ class Intake:
             if polled:
                 self._check(feed.topic(), {})
             for partition, deliveries in polled.items():
-                self._take(partition, deliveries)
+                self._readings[partition].unread += deliveries
+            for partition, reading in self._readings.items():
+                if reading.unread:
+                    self._take(partition)
         if feed.assigned is not None and feed.changes == changes:
             self._commit(feed)
+
+    def _renew_standing(self) -> bool:
+        """Return False if intake has been away for so long that the group may have gone on without it."""
+        group = self._settings.group
+        if not group.shared:
+            return True
+        if not all(self._shared.is_current(reading.store) for reading in self._readings.values()):
+            logs.warning("joining the group again after a pause")
+            return False
+        for reading in self._readings.values():
+            self._shared.standing[reading.store].until = time.monotonic() + group.session_timeout_seconds
+        return True
 
     def _flowing(self) -> list[int]:
         """The partitions to read now: none if the disk is nearly full, and none with too long a backlog.
 
         This is the back-pressure: what the search cannot keep up with waits in Kafka.
         """
-        if not self._shared.disk_has_room():
+        if not self._shared.disk_has_room() or self._replayed_is_behind:
             return []
         for partition, reading in self._readings.items():
             if reading.backlogged:
                 self._weigh_backlog(partition)
-        return [partition for partition, reading in self._readings.items() if not reading.backlogged]
+        return [
+            partition for partition, each in self._readings.items() if not (each.backlogged or each.unread)
+        ]
 
     def _weigh_backlog(self, partition: int) -> None:
         reading = self._readings[partition]
@@ -143,9 +171,15 @@ class Intake:
                 "intake paused" if backlogged else "intake resumed", partition=partition, nights=waiting
             )
 
-    def _take(self, partition: int, deliveries: list[Delivery]) -> None:
+    def _take(self, partition: int) -> None:
+        """Store the partition's unread messages, as far as the next decision that is to be made again."""
         shared, reading = self._shared, self._readings[partition]
-        after = replace(reading.position, next_offset=deliveries[-1].offset + 1)
+        end, stop = reading.unread[-1].offset + 1, journal.stop_offset(reading.store)
+        if stop is not None and stop <= reading.position.next_offset:
+            return
+        after = replace(reading.position, next_offset=min(end, stop or end))
+        deliveries = [each for each in reading.unread if each.offset < after.next_offset]
+        reading.unread = reading.unread[len(deliveries) :]
         started = time.monotonic()
         tally = take(shared.holdings.folder, partition, deliveries, after)
         reading.position = after
@@ -154,7 +188,7 @@ class Intake:
             logs.warning("messages set aside", partition=partition, reasons=dict(tally.quarantined))
         if tally.short_nights:
             logs.warning("nights closed short", partition=partition, nights=tally.short_nights)
-        if tally.closings or tally.quarantined:
+        if tally.closings or tally.quarantined or stop is not None:
             shared.wake()
             self._weigh_backlog(partition)
 
@@ -175,9 +209,15 @@ class Intake:
         shared.metrics.set_lag({partition: lag or 0 for partition, lag in lags.items()})
         self._commit(feed)
         shared.connected.set()
-        self._close_idle_nights([partition for partition, lag in lags.items() if lag == 0])
+        # The file of `replay` has no partition, and so nothing to read.
+        read = [store for store in list(shared.standing) if store.partition is None]
+        # A field's first message would move it out of that file, and away from what it has to redo.
+        self._replayed_is_behind = any(map(journal.is_behind, read))
+        read += [self._readings[partition].store for partition, lag in lags.items() if lag == 0]
+        trusts_silence = time.monotonic() >= self._trust_silence_at
+        settled = [settle(shared, store, trusts_silence, self.leaving) for store in read]
         self.surveyed_at = asked_at
-        if self.ready and all(lag == 0 for lag in lags.values()):
+        if self.ready and all(settled) and all(lag == 0 for lag in lags.values()):
             self.caught_up_at = asked_at
 
     def _check(self, topic: Topic, extents: dict[int, Extent]) -> None:
@@ -191,18 +231,27 @@ class Intake:
         shared = self._shared
         if self._settings.group.shared:
             shared.holdings.keep_only(extents)
-        busy = []
+        opened, busy = {}, []
         for partition in sorted(extents.keys() - self._readings.keys()):
             try:
-                store = shared.holdings.folder.open(partition)
+                opened[partition] = shared.holdings.folder.open(partition)
             except StoreBusy:
                 if not self._settings.group.shared:
                     raise
                 busy.append(partition)
-                continue
-            self._readings[partition] = _Reading(
-                store, self._start(store, partition, topic, extents[partition])
-            )
+        # Judged before any is given a position, which would make the others look lost.
+        has_history = any(
+            extents[each].oldest and not position(store) for each, store in opened.items()
+        ) and (self._settings.group.shared or self._has_run_before())
+        starts = {
+            each: self._start(store, topic, extents[each], has_history) for each, store in opened.items()
+        }
+        replayed = [store for store in shared.holdings.folder.stores() if store.partition is None]
+        if stores := [*opened.values(), *replayed]:
+            recall_into(shared, stores)
+            shared.standing.update({store: Standing() for store in stores})
+        for partition, store in opened.items():
+            self._readings[partition] = _Reading(store, starts[partition])
             feed.seek(partition, self._readings[partition].position.next_offset)
             self._weigh_backlog(partition)
         shared.wake()
@@ -216,10 +265,16 @@ class Intake:
         self._accept_gap = False
         logs.info("reading", topic=topic.name, offsets=self._offsets())
 
-    def _start(self, store: Store, partition: int, topic: Topic, extent: Extent) -> Position:
-        stored = position(store)
-        # In a group, a new store stands for one that another member had, so it needs the whole history.
-        start = stored or topic.at(0 if self._settings.group.shared else extent.oldest)
+    def _has_run_before(self) -> bool:
+        """Return whether another file, the group or the alert topic shows an earlier start."""
+        return any(self._shared.holdings.visit(position)) or left_traces(self._settings)
+
+    def _start(self, store: Store, topic: Topic, extent: Extent, has_history: bool) -> Position:
+        stored, partition = position(store), store.partition
+        assert partition is not None
+        if stored is None and extent.oldest and has_history and not self._accept_gap:
+            raise continuity.lost_file(store.path, topic.name, partition, extent.oldest)
+        start = stored or topic.at(0 if has_history else extent.oldest)
         if stored is None and start.next_offset:
             logs.warning(
                 "a new store starts after deleted messages", partition=partition, offset=extent.oldest
@@ -237,6 +292,8 @@ class Intake:
 
     def _lag(self, feed: Feed, partition: int, extent: Extent) -> int | None:
         reading = self._readings[partition]
+        if reading.unread:
+            return max(len(reading.unread), extent.end - reading.position.next_offset)
         if (offset := feed.position(partition)) > reading.position.next_offset:
             reading.position = replace(reading.position, next_offset=offset)
             set_position(reading.store, reading.position)
@@ -253,15 +310,3 @@ class Intake:
     @property
     def _idle_seconds(self) -> float:
         return 3600 * self._settings.daemon.idle_close_hours
-
-    def _close_idle_nights(self, caught_up: list[int]) -> None:
-        """Close the nights that have gone silent, in partitions with nothing left to read.
-
-        In the others the silence is ours, not the telescope's.
-        """
-        if time.monotonic() < self._trust_silence_at or not self._shared.disk_has_room():
-            return
-        for partition in caught_up:
-            for field_id in close_idle(self._readings[partition].store, self._idle_seconds):
-                logs.warning("night closed by timeout", field=field_id)
-                self._shared.wake()

@@ -6,7 +6,21 @@ from typing import Literal, NamedTuple
 
 from .. import logs
 
-Kind = Literal["thread", "broker", "partition", "disk", "alerts", "dead_letter", "heartbeat", "field"]
+Kind = Literal[
+    "thread",
+    "broker",
+    "partition",
+    "disk",
+    "alerts",
+    "dead_letter",
+    "heartbeat",
+    "field",
+    "decisions",
+    "recall",
+]
+
+SAFEGUARDS: frozenset[Kind] = frozenset({"decisions", "recall"})
+"""Alerts flow in spite of these, but a restore would not be whole."""
 
 
 class Problem(NamedTuple):

@@ -21,7 +21,11 @@ class NotSent(Exception):
 
 
 class TooLarge(NotSent):
-    pass
+    """The topic refuses this message, and may take others."""
+
+
+class NotAllowed(NotSent):
+    """The topic is missing or forbidden, until an operator acts."""
 
 
 class Sender:
@@ -49,13 +53,12 @@ class Sender:
                 clients.ensure_topics(settings, self._topic)
                 self._producer = clients.producer(settings)
             self._confirm(self._producer.send(self._topic, value, key=key, headers=encoded))
-        except errors.MessageSizeTooLargeError:
+        except (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError):
             self.close()
             raise TooLarge("the message is larger than the topic's max.message.bytes") from None
-        except errors.KafkaError as error:
-            raise NotSent(clients.explain(error, settings)) from None
-        except (InputError, ServiceError) as error:
-            raise NotSent(error) from None
+        except (errors.KafkaError, InputError, ServiceError) as error:
+            cause = clients.explain(error, settings) if isinstance(error, errors.KafkaError) else error
+            raise (NotAllowed if isinstance(cause, clients.Refused) else NotSent)(cause) from None
         self._pause_seconds = 0.0
 
     def failed(self, error: NotSent) -> None:
@@ -63,8 +66,12 @@ class Sender:
         self.close()
         self._pause_seconds = min(_LONGEST_PAUSE_SECONDS, max(0.5, 2 * self._pause_seconds))
         self._retry_at = time.monotonic() + self._pause_seconds
+        self.report(str(error))
+
+    def report(self, cause: str) -> None:
+        """Make it a problem of the daemon that something cannot be sent."""
         if not self._shared.stopping.is_set():
-            self._shared.problems.report(self._kind, f"cannot send to {self._topic}: {error}")
+            self._shared.problems.report(self._kind, f"cannot send to {self._topic}: {cause}")
 
     def succeeded(self) -> None:
         """Clear the problem that `failed` reported."""

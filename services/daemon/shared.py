@@ -1,13 +1,30 @@
 """What the daemon's threads have in common."""
 
+import math
 import shutil
+import time
 from dataclasses import dataclass, field
 from threading import Event
+from weakref import WeakKeyDictionary
+
+from streamer.store.database import Store
 
 from ..metrics import Metrics
 from ..settings import Settings
 from .holdings import Holdings
 from .problems import Problems
+
+
+@dataclass
+class Standing:
+    """Where a store stands, since the topics were last read back into it."""
+
+    until: float = math.inf
+    """By `time.monotonic()`, when the group may have given its partition to another daemon."""
+    compared: bool = False
+    """Whether, having caught up, its candidates have been compared with the alert topic."""
+    clashing: set[str] = field(default_factory=set)
+    """The candidates whose next alert has an id that the topic holds with other content."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,13 @@ class Shared:
     """Set once intake has logged in. The senders wait for it, so a wrong password is reported once."""
     night_closed: Event = field(default_factory=Event)
     mail_waiting: Event = field(default_factory=Event)
+    standing: "WeakKeyDictionary[Store, Standing]" = field(default_factory=WeakKeyDictionary)
+    """Of the stores that have been given what the topics know. No other is searched, or sends an alert."""
+
+    def is_current(self, store: Store) -> bool:
+        """Return whether the store knows all that has been decided and announced for its partition."""
+        standing = self.standing.get(store)
+        return standing is not None and time.monotonic() < standing.until
 
     def wake(self) -> None:
         """Tell the update and relay threads that the stores have changed.

@@ -1,5 +1,6 @@
 """The nightly updates: one night at a time, from each store in turn so that none starves."""
 
+from streamer.pipeline.actions import redo_next
 from streamer.pipeline.backlog import process_next
 from streamer.store import closings
 from streamer.store.closings import Failure
@@ -36,9 +37,12 @@ def failed_fields(shared: Shared) -> str | None:
 
 
 def _update(shared: Shared, store: Store) -> bool:
-    """Process the store's next closed night, and return whether there was one to work on."""
-    if shared.stopping.is_set() or not shared.disk_has_room():
+    """Redo the store's next decision or process its next closed night, and return whether there was one."""
+    if shared.stopping.is_set() or not shared.disk_has_room() or not shared.is_current(store):
         return False
+    if redo_next(store):
+        shared.mail_waiting.set()
+        return True
     settings = shared.settings
     done = process_next(store, settings.science, settings.threads, settings.chunk_mb)
     if done is None:

@@ -90,6 +90,20 @@ def ensure_topics(settings: Settings, *names: str) -> None:
             raise explain(error, settings) from None
 
 
+def describe_topic(settings: Settings, name: str, stopping: Event) -> tuple[str, int]:
+    """Return a topic's id and its number of partitions, creating it if it is missing."""
+    with closing(admin(settings)) as client:
+
+        def describe() -> tuple[str, int]:
+            _ensure_topics(client, settings, (name,))
+            (found,) = client.describe_topics([name])
+            if found["error_code"]:
+                raise errors.for_code(found["error_code"])(name)
+            return str(found.get("topic_id") or ""), len(found["partitions"])
+
+        return patiently(settings, describe, stopping)
+
+
 def patiently(settings: Settings, ask: Callable[[], Answer], stopping: Event | None = None) -> Answer:
     """The answer of `ask`, tried again for some seconds while it fails with a retriable error.
 

@@ -144,7 +144,7 @@ def _hand_over(store: "Store", done: "Update", before: Science | None) -> Search
 
     with store.reading() as db:
         own_settings = closings.own_settings(db, done.field_id, done.sequence)
-        destination = closings.destination_of(db, done.field_id, done.sequence)
+        destination = closings.get(db, done.field_id, done.sequence).destination
     if destination == "stdout":
         outbox.mark_sent(store, [alert.alert_id for alert in done.alerts])
     after = _science_of(store, done.field_id)

@@ -1,4 +1,4 @@
-"""Writes the JSON Schemas of the incoming messages. Run it after changing one of their records.
+"""Writes the JSON Schemas of the messages that we read. Run it after changing one of their records.
 
 The alert's schema is not made here: that file is the source, and a test holds `messages.alert` to it.
 """
@@ -11,6 +11,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode, JsonSchemaValue
 from pydantic_core import CoreSchema
 
+from streamer.messages.decision import Decision
 from streamer.messages.wire import MODELS
 
 
@@ -25,10 +26,10 @@ class _Plain(GenerateJsonSchema):
 
 
 def json_schemas() -> dict[str, JsonSchemaValue]:
-    """Return the schema of each incoming message, by file name."""
+    """Return the schema of each incoming message and of a decision, by file name."""
     return {
         f"{name}.schema.json": model.model_json_schema(schema_generator=_Plain)
-        for name, model in MODELS.items()
+        for name, model in (*MODELS.items(), ("decision.v1", Decision))
     }
 
 

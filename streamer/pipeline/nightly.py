@@ -5,13 +5,14 @@ from collections import Counter
 import pyarrow as pa
 
 from streamer.candidates import life
+from streamer.candidates.records import Candidate
 from streamer.messages.alert import Alert
 from streamer.pipeline import tonight as tonights
 from streamer.pipeline.tonight import Tonight
 from streamer.science.detrend import incremental
 from streamer.science.detrend.model import Model
 from streamer.science.field import examine_field
-from streamer.science.findings import STAR_RESULTS, Findings
+from streamer.science.findings import STAR_RESULTS, Alerted, Findings
 from streamer.settings import Science
 from streamer.stopwatch import Stopwatch
 from streamer.store import Transaction, closings, models, outbox, quality, results
@@ -22,24 +23,32 @@ from streamer.store.results import Update
 
 def update(store: Store, closing: Closing, science: Science, threads: int, chunk_mb: int) -> Update:
     """Detrend, search and vet a field, and commit all or nothing. The caller holds the field's lock."""
-    watch = Stopwatch()
-    with watch.timing("load"):
-        tonight = tonights.load(store, closing, science, chunk_mb)
+    while True:
+        watch = Stopwatch()
+        with watch.timing("load"):
+            tonight = tonights.load(store, closing, science, chunk_mb)
 
-    # Systematic errors: coarse decorrelation, then SysRem.
-    with watch.timing("detrend"):
-        model = _detrend(tonight)
+        # Systematic errors: coarse decorrelation, then SysRem.
+        with watch.timing("detrend"):
+            model = _detrend(tonight)
 
-    # The paper's later stages, which `science/field.py` lays out.
-    findings = _examine(tonight, model, threads)
-    watch.seconds |= findings.seconds
+        # The paper's later stages, which `science/field.py` lays out.
+        findings = _examine(tonight, model, threads)
+        watch.seconds |= findings.seconds
 
-    # The candidates, and the news about them, in one transaction with the state that they came from.
-    with store.writing() as db:
-        with watch.timing("commit"):
-            _save_state(db, tonight, model, findings)
-            alerts = _follow_candidates(db, tonight, findings)
-        return _log(db, tonight, findings, alerts, watch.seconds)
+        # The candidates, and the news about them, in one transaction with the state that they came from.
+        with store.writing() as db:
+            with watch.timing("commit"):
+                candidates = results.load_candidates(db, closing.field_id)
+                if _standing(candidates) != _standing(tonight.candidates):
+                    continue  # a verdict came during the search, whose result must not depend on just when
+                _save_state(db, tonight, model, findings)
+                alerts = _follow_candidates(db, tonight, candidates, findings)
+            return _log(db, tonight, findings, alerts, watch.seconds)
+
+
+def _standing(candidates: list[Candidate]) -> list[Alerted]:
+    return [candidate.as_alerted() for candidate in candidates]
 
 
 def _detrend(tonight: Tonight) -> Model | None:
@@ -70,14 +79,16 @@ def _save_state(db: Transaction, tonight: Tonight, model: Model | None, findings
     results.save_search(db, field.field_id, tonight.night, findings.stars, findings.signals)
 
 
-def _follow_candidates(db: Transaction, tonight: Tonight, findings: Findings) -> list[Alert]:
+def _follow_candidates(
+    db: Transaction, tonight: Tonight, candidates: list[Candidate], findings: Findings
+) -> list[Alert]:
     closing = tonight.closing
     changed, alerts = life.advance(
         closing.field_id,
         tonight.night,
         tonight.field.last_bjd_tdb
         or 0.0,  # without a frame there are only retractions, which predict nothing
-        results.load_candidates(db, closing.field_id),  # again: an observer may have spoken during the search
+        candidates,
         findings,
         tonight.science,
         closing.tense,

@@ -15,6 +15,7 @@ from streamer.store import closings
 from streamer.store.batch import Tally, batch
 from streamer.store.closings import Destination, Failure
 from streamer.store.database import Store
+from streamer.store.nights import release
 from streamer.store.results import Update
 
 
@@ -45,6 +46,8 @@ def replay(
         take(night_messages(field_id, night, tense))
         if search == "every":
             yield from _catch_up(store, field_id, science, threads, chunk_mb)
+    with batch(store, tally, destination) as rows:
+        release(rows, rows.ledger(field_id), "end_of_night")  # no more is to come
     if search == "last":
         with store.writing() as db:
             if last := closings.latest(db, field_id):

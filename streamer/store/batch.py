@@ -50,7 +50,7 @@ class Batch:
         self.db = db
         self.tally = tally
         self._store = store
-        self._destination = destination
+        self.destination = destination
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._points: dict[str, list[tuple[int, pa.Table]]] = defaultdict(list)
         self._point_count = 0
@@ -96,7 +96,7 @@ class Batch:
             cause=cause,
             settings=None if changes is None else forms.dump_changes(changes),
             tense=tense,
-            destination=self._destination,
+            destination=self.destination,
             closed_at=ledger.changed_at,
             state="waiting",
             attempts=0,

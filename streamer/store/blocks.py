@@ -44,7 +44,7 @@ def add(batch: Batch, block: Block) -> None:
             state.is_open, state.tense = True, block.tense
             batch.save_night(ledger, state)
             if was_short and not state.is_short:  # its end came early, and this was the rest
-                nights.close_until(batch, ledger, night, "end_of_night")
+                nights.finish(batch, ledger, night)
 
 
 def _identify_frames(ledger: Ledger, block: Block) -> list[Frame]:
@@ -116,8 +116,10 @@ def _add_to_night(
     state.measurements += good_now - good_before
     batch.tally.measurements += added_count
     batch.tally.corrections += corrected_count
-    if state.first_closed_sequence is not None:
+    if state.was_closed:
         batch.tally.late += added_count
+        replaces = bool(corrected_count or len(retimed) > np.count_nonzero(~known))
+        nights.revise(ledger, state, replaces)
     return True
 
 

@@ -16,15 +16,23 @@ Destination = Literal["topic", "stdout"]
 _FIRST_RETRY_SECONDS = 5
 _LONGEST_RETRY_SECONDS = 600
 
-# Each field's next piece of work. A refusal gives way to a later closing, which may bring the cure.
-_HEADS = """
+# A refusal gives way to a later closing, which may bring the cure. Nothing passes a pending decision.
+_OPEN = """
 SELECT * FROM (
     SELECT * FROM closings WHERE state = 'waiting'
     UNION ALL
     SELECT * FROM closings ANTI JOIN closings later
         ON later.field_id = closings.field_id AND later.sequence > closings.sequence
     WHERE closings.state = 'refused'
-) QUALIFY sequence = min(sequence) OVER (PARTITION BY field_id)"""
+) ANTI JOIN (SELECT about_field, after_sequence FROM decisions WHERE state = 'pending')
+    ON about_field = field_id AND after_sequence < sequence"""
+
+# Each field's next piece of work. An operator's change covers all that waited before it.
+_HEADS = f"""
+SELECT * FROM ({_OPEN}) QUALIFY sequence = coalesce(
+    max(sequence) FILTER (state = 'waiting' AND cause IN ('withdraw', 'reinstate', 'reprocess'))
+        OVER (PARTITION BY field_id),
+    min(sequence) OVER (PARTITION BY field_id))"""
 
 
 @dataclass(frozen=True)
@@ -78,15 +86,25 @@ def latest(db: Transaction, field_id: str) -> Closing | None:
     return next((Closing(**row) for row in select(db, query, field_id)), None)
 
 
-def destination_of(db: Transaction, field_id: str, sequence: int) -> Destination:
-    query = "SELECT destination FROM closings WHERE field_id = ? AND sequence = ?"
-    destination: Destination = scalar(db, query, field_id, sequence)
-    return destination
+def last_done(db: Transaction, field_id: str) -> int:
+    """Return the sequence of the field's latest closing that was searched; 0 before the first."""
+    query = "SELECT coalesce(max(sequence), 0) FROM closings WHERE field_id = ? AND state = 'done'"
+    return int(scalar(db, query, field_id))
+
+
+def has_work(db: Transaction, field_id: str | None) -> bool:
+    """Return whether the field has an update to do that has not failed."""
+    return bool(scalar(db, f"SELECT 1 FROM ({_HEADS}) WHERE field_id = ? AND attempts = 0", field_id))
+
+
+def get(db: Transaction, field_id: str, sequence: int) -> Closing:
+    query = f"SELECT {_COLUMNS} FROM closings WHERE field_id = ? AND sequence = ?"
+    return Closing(**select(db, query, field_id, sequence)[0])
 
 
 def backlog(store: Store) -> int:
-    """Return how many closings wait, leaving out those behind a failure."""
-    query = """SELECT count(*) FROM closings WHERE state = 'waiting'
+    """Return how many closings wait, leaving out those behind a failure or a pending decision."""
+    query = f"""SELECT count(*) FROM ({_OPEN}) WHERE state = 'waiting'
         AND field_id NOT IN (SELECT field_id FROM closings WHERE state = 'waiting' AND attempts > 0)"""
     with store.reading() as db:
         return int(scalar(db, query))
@@ -134,20 +152,21 @@ def retry_failed(store: Store) -> None:
             )
 
 
-def skip_before(db: Transaction, field_id: str, sequence: int, since: int = 0) -> None:
+def skip_before(db: Transaction, field_id: str, sequence: int) -> None:
     """Skip the closings that wait before `sequence`. Its update takes in all that they brought."""
     execute(
         db,
         """UPDATE closings SET state = 'skipped'
-        WHERE field_id = ? AND state = 'waiting' AND sequence < ? AND sequence >= ?""",
-        [field_id, sequence, since],
+        WHERE field_id = ? AND state = 'waiting' AND sequence < ?""",
+        [field_id, sequence],
     )
 
 
-def forget(store: Store, closing: Closing) -> None:
-    with store.writing() as db:
-        query = "DELETE FROM closings WHERE field_id = ? AND sequence = ?"
-        execute(db, query, [closing.field_id, closing.sequence])
+def forget_reprocess(db: Transaction, field_id: str) -> None:
+    """Remove the field's latest reprocess, unless it was done."""
+    query = """DELETE FROM closings WHERE field_id = $1 AND state <> 'done'
+        AND sequence = (SELECT max(sequence) FROM closings WHERE field_id = $1 AND cause = 'reprocess')"""
+    execute(db, query, [field_id])
 
 
 def rulings(db: Transaction, field_id: str, sequence: int) -> dict[date, bool]:

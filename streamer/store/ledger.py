@@ -55,6 +55,12 @@ class NightState:
     expected_frames: int | None = None
     expected_stars: int | None = None
     star_bits: bytes = b""
+    revised: bool = False
+    held: bool = False
+
+    @property
+    def was_closed(self) -> bool:
+        return self.first_closed_sequence is not None
 
     @property
     def is_short(self) -> bool:
@@ -81,6 +87,8 @@ class Ledger:
     sequence: int = 0
     catalog_is_new: bool = False
     changed_at: float = 0.0
+    revised_at: float = 0.0
+    revising: bool = False
     stars: dict[str, int] = field(default_factory=dict)
     frames: dict[str, dict[date, Frame]] = field(default_factory=lambda: defaultdict(dict))
     """By id, then night: some cameras count from 1 again every evening."""
@@ -88,7 +96,15 @@ class Ledger:
     nights: dict[date, NightState] = field(default_factory=dict)
 
     def row(self) -> dict[str, Any]:
-        names = ("field_id", "field_key", "sequence", "catalog_is_new", "changed_at")
+        names = (
+            "field_id",
+            "field_key",
+            "sequence",
+            "catalog_is_new",
+            "changed_at",
+            "revised_at",
+            "revising",
+        )
         return {name: getattr(self, name) for name in names}
 
     def find_frame(self, frame_id: str, night: date, bjd_tdb: float) -> Frame | None:

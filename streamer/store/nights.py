@@ -1,18 +1,51 @@
 """When a night closes.
 
 No rule compares a date with the latest one seen, so a night dated far ahead does not make later ones late.
+
+Nights that are sent again with changes are one correction. Their ends are held until it is whole, so that the
+field is fitted once, and no candidate is judged on a season that is half old and half new.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
+from itertools import dropwhile
 
-from streamer.errors import InputError
 from streamer.messages.records import EndOfNight
 from streamer.store import Transaction
 from streamer.store.batch import Batch
 from streamer.store.closings import Cause
 from streamer.store.ledger import Ledger, NightState
 from streamer.store.rows import select
+
+_CORRECTIONS = """
+SELECT field_id, revised_at, timed_out_at,
+    count(*) FILTER (held AND was_closed) AS nights,
+    arg_min(held, night) FILTER (was_closed) AS has_first,
+    arg_max(held, night) FILTER (was_closed) AS has_latest,
+    bool_or(held AND NOT was_closed) AS has_new
+FROM (SELECT *, first_closed_sequence IS NOT NULL AS was_closed FROM nights)
+JOIN fields USING (field_id)
+JOIN (
+    SELECT field_id, coalesce(max(closed_at) FILTER (cause = 'timeout'), 0) AS timed_out_at
+    FROM closings GROUP BY ALL
+) USING (field_id)
+WHERE field_id IN (SELECT field_id FROM nights WHERE held) GROUP BY ALL ORDER BY field_id"""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A field's nights that have been sent again, and wait for more."""
+
+    field_id: str
+    revised_at: float
+    timed_out_at: float
+    """When silence last closed a night of the field."""
+    nights: int
+    has_first: bool
+    has_latest: bool
+    has_new: bool
+    """Whether a new night waits with them."""
 
 
 def begin(batch: Batch, ledger: Ledger, night: date) -> None:
@@ -21,7 +54,7 @@ def begin(batch: Batch, ledger: Ledger, night: date) -> None:
     Late data alone do not earn a search here: they wait for this night's own closing.
     """
     earlier = [state for state in ledger.open_nights() if state.night < night]
-    if any(state.first_closed_sequence is None for state in earlier):
+    if any(not state.was_closed and not state.held for state in earlier):
         _close(batch, ledger, earlier, "later_night")
 
 
@@ -34,18 +67,61 @@ def end(batch: Batch, message: EndOfNight) -> None:
         batch.next_sequence(ledger)
         batch.save_night(ledger, state)
     batch.tally.short_nights += state.is_short
-    close_until(batch, ledger, message.night, "end_of_night")
+    finish(batch, ledger, message.night)
 
 
-def close_until(batch: Batch, ledger: Ledger, night: date, cause: Cause) -> bool:
-    """Close the open nights up to this one, if there is anything new; say whether there was."""
-    due = [state for state in ledger.open_nights() if state.night <= night]
+def revise(ledger: Ledger, state: NightState, replaces: bool) -> None:
+    """Count a change to a closed night as part of a correction, unless it only completes the latest night."""
+    if replaces or state.revised or state is not _closed(ledger)[-1]:
+        state.revised = ledger.revising = True
+        ledger.revised_at = ledger.changed_at
+
+
+def finish(batch: Batch, ledger: Ledger, night: date) -> None:
+    """Close a night that has ended, or hold it for the rest of a correction."""
+    state = ledger.nights.get(night)
+    if not any(each.revised for each in ledger.nights.values()) or _ends_correction(ledger, night):
+        close_until(batch, ledger, night, "end_of_night")
+    elif state and state.frames and not state.held:
+        batch.next_sequence(ledger)
+        if night > _closed(ledger)[-1].night:
+            ledger.revising = False
+        else:
+            ledger.revised_at = ledger.changed_at
+        state.held = True
+        batch.save_night(ledger, state)
+
+
+def _ends_correction(ledger: Ledger, night: date) -> bool:
+    """Return whether the end of this night shows that the nights being sent again have all come."""
+    closed = _closed(ledger)
+    latest = closed[-1]
+    if night > latest.night:  # the survey goes on: it waits only for a run of nights that is still growing
+        return not ledger.revising or sum(state.held for state in closed) < 2
+    if all(state.held or state.night == night for state in closed):
+        return True
+    if night < latest.night:
+        return False
+    if latest.held or not latest.revised:
+        return True
+    # The latest night alone may be the start of a season that is sent newest first.
+    run = list(dropwhile(lambda state: not state.revised, closed))
+    return len(run) > 1 and all(state.revised or state.held for state in run)
+
+
+def release(batch: Batch, ledger: Ledger, cause: Cause) -> None:
+    """Close the nights that are held, taking the correction as whole."""
+    if held := [state.night for state in ledger.nights.values() if state.held]:
+        close_until(batch, ledger, max(held), cause)
+
+
+def close_until(batch: Batch, ledger: Ledger, night: date, cause: Cause) -> None:
+    """Close the open nights up to this one, if there is anything new."""
+    due = [state for state in ledger.open_nights() if state.night <= night or state.revised]
     if not due and ledger.catalog_is_new:
-        due = [state for state in ledger.nights.values() if state.first_closed_sequence is not None]
-        due = sorted(due, key=lambda state: state.night)[-1:]
+        due = _closed(ledger)[-1:]
     if due:
         _close(batch, ledger, due, cause)
-    return bool(due)
 
 
 def idle_fields(db: Transaction, since: float) -> list[str]:
@@ -56,20 +132,23 @@ def idle_fields(db: Transaction, since: float) -> list[str]:
     return [row["field_id"] for row in select(db, query, since)]
 
 
+def corrections(db: Transaction) -> list[Correction]:
+    """Return the corrections that hold nights back."""
+    return [Correction(**row) for row in select(db, _CORRECTIONS)]
+
+
+def _closed(ledger: Ledger) -> list[NightState]:
+    return sorted(
+        (state for state in ledger.nights.values() if state.was_closed), key=lambda state: state.night
+    )
+
+
 def _close(batch: Batch, ledger: Ledger, states: Sequence[NightState], cause: Cause) -> None:
+    """Add a closing for these nights. It ends any correction, since its update sees all that is stored."""
+    states = [*states, *(state for state in ledger.nights.values() if state.revised or state.held)]
     last = max(states, key=lambda state: state.night)
     sequence = batch.add_closing(ledger, last.night, cause, last.tense)
     for state in states:
-        state.is_open = False
+        state.is_open = state.revised = state.held = False
         state.first_closed_sequence = state.first_closed_sequence or sequence
         batch.save_night(ledger, state)
-
-
-def check_held(ledger: Ledger, night: date) -> None:
-    held = [state.night for state in ledger.nights.values() if state.frames]
-    if night not in held:
-        nearest = min(held, key=lambda other: abs(other - night))
-        raise InputError(
-            f"field {ledger.field_id!r} has no night {night}; the nearest is {nearest}. "
-            "A night has the date of its evening"
-        )

@@ -1,7 +1,7 @@
 """Alerts on their way out. They are written with the state that caused them, and kept after sending."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from streamer.messages.alert import Alert
@@ -51,13 +51,36 @@ def add(
 
 
 def unsent(
-    store: Store, limit: int = 500, destination: Destination = "topic", field_id: str | None = None
+    store: Store,
+    limit: int = 500,
+    destination: Destination = "topic",
+    field_id: str | None = None,
+    skip: Collection[str] = (),
 ) -> list[Outgoing]:
-    """Return the alerts that wait to be sent, each field's in order."""
-    query = """SELECT alert_id, candidate_id, alert_type, payload, created_at FROM outbox
-        WHERE destination = ? AND field_id = coalesce(?, field_id) ORDER BY number, field_id LIMIT ?"""
+    """Return the alerts that wait to be sent, each field's in order, except the candidates' in `skip`."""
+    # Payloads are fetched apart from the sorting, which would hold them all.
+    first = """SELECT alert_id FROM outbox WHERE destination = ? AND field_id = coalesce(?, field_id)
+        AND candidate_id NOT IN (SELECT unnest(?::VARCHAR[])) ORDER BY number, field_id LIMIT ?"""
     with store.reading() as db:
-        return [Outgoing(**row) for row in select(db, query, destination, field_id, limit)]
+        ids = [row["alert_id"] for row in select(db, first, destination, field_id, list(skip), limit)]
+        return _by_id(db, ids)
+
+
+def unsent_of(db: Transaction, candidate_id: str) -> list[Outgoing]:
+    query = "SELECT alert_id FROM outbox WHERE candidate_id = ? ORDER BY number"
+    return _by_id(db, [row["alert_id"] for row in select(db, query, candidate_id)])
+
+
+def latest_of(db: Transaction, candidate_id: str) -> Outgoing:
+    """Return a candidate's last alert, sent or not."""
+    query = "SELECT arg_max(alert_id, number) FROM alerts WHERE candidate_id = ?"
+    return _by_id(db, [scalar(db, query, candidate_id)])[0]
+
+
+def discard(db: Transaction, alert_ids: Iterable[str]) -> None:
+    """Remove alerts that have not been sent, and must not be."""
+    query = "DELETE FROM alerts WHERE sent_at IS NULL AND alert_id IN (SELECT unnest(?::VARCHAR[]))"
+    execute(db, query, [list(alert_ids)])
 
 
 def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
@@ -71,3 +94,10 @@ def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
 def waiting(store: Store) -> int:
     with store.reading() as db:
         return int(scalar(db, "SELECT count(*) FROM outbox WHERE destination = 'topic'"))
+
+
+def _by_id(db: Transaction, alert_ids: list[str]) -> list[Outgoing]:
+    query = """SELECT alert_id, candidate_id, alert_type, payload, created_at FROM alerts
+        WHERE alert_id IN (SELECT unnest(?::VARCHAR[]))"""
+    found = {row["alert_id"]: Outgoing(**row) for row in select(db, query, alert_ids)} if alert_ids else {}
+    return [found[alert_id] for alert_id in alert_ids]

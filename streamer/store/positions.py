@@ -19,7 +19,11 @@ class Position:
 
 def position(store: Store) -> Position | None:
     with store.reading() as db:
-        rows = select(db, "SELECT * FROM offsets")
+        return load(db)
+
+
+def load(db: Transaction) -> Position | None:
+    rows = select(db, "SELECT * FROM offsets")
     return Position(**rows[0]) if rows else None
 
 

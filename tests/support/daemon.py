@@ -1,16 +1,19 @@
 """A small survey, a daemon to take it, and what came of it."""
 
 import json
+import shutil
 import uuid
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import httpx
+import numpy as np
 from kafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamer.messages.records import Block
 from streamer.messages.split import catalog_messages, night_messages
 from streamer.services.daemon.daemon import Daemon
 from streamer.services.kafka import clients
@@ -21,6 +24,7 @@ from streamer.simulate.season import Scenario, simulate
 from streamer.store.folder import Folder
 from tests.support.daemon_process import Process, eventually
 
+TOKEN = "a-token-for-the-tests-alone"
 SEASON = (2, 12)
 """Fields and nights: the least that gives several alerts."""
 
@@ -102,6 +106,22 @@ class Site:
         with self.daemon(accept_gap) as daemon:
             daemon.wait_until_idle()
 
+    def allow_verdicts(self):
+        (self.folder / "token").write_text(TOKEN)
+        self.set(web__token_file=self.folder / "token")
+
+    def lose_store(self):
+        shutil.rmtree(self.settings.data_dir)
+
+    def sql(self, query):
+        """The rows from every file of a stopped daemon."""
+        rows = []
+        with Folder(self.settings.data_dir, read_only=True) as folder:
+            for store in folder.open_all():
+                with store.reading() as db:
+                    rows += db.execute(query).fetchall()
+        return rows
+
     def spawn(self, *flags, prepare=None):
         log = self.folder / f"{len(self.processes)}.log"
         self.processes.append(Process([*self.flags, *flags], log, prepare))
@@ -150,11 +170,7 @@ class Site:
     def outcome(self):
         query = """SELECT field_id, count(*), sum(hash(star_id, frame_id, night, bjd_tdb, mag, mag_err))
             FROM photometry GROUP BY field_id"""
-        rows = []
-        with Folder(self.settings.data_dir, read_only=True) as folder:
-            for store in folder.open_all():
-                with store.reading() as db:
-                    rows += db.execute(query).fetchall()
+        rows = self.sql(query)
         assert len(rows) == len({row[0] for row in rows}), "a field is in two stores"
         return Outcome({field_id: rest for field_id, *rest in rows}, self.alerts())
 
@@ -166,6 +182,29 @@ class Site:
 def get(daemon, path):
     # Plain HTTP: loading certificates would cost more than the request.
     return httpx.get(daemon.url.rstrip("/") + path, timeout=120, trust_env=False, verify=False)
+
+
+def judge(daemon, candidate_id, verdict):
+    """Record a verdict on a daemon of a site that allows them."""
+    response = httpx.post(
+        daemon.url.rstrip("/") + "/api/v1/verdicts",
+        json={"candidate_id": candidate_id, "verdict": verdict},
+        headers={"Authorization": f"Bearer {TOKEN}"},
+        timeout=120,
+        trust_env=False,
+        verify=False,
+    )
+    assert response.is_success, response.text
+
+
+def re_reduced(messages, shift_mag=0.05):
+    """The same messages with every third star fainter, as after deblending."""
+
+    def shifted(block):
+        shift = np.float32(shift_mag) * (np.arange(len(block.photometry.mag)) % 3 == 0)[:, None]
+        return replace(block, photometry=replace(block.photometry, mag=block.photometry.mag + shift))
+
+    return [shifted(each) if isinstance(each, Block) else each for each in messages]
 
 
 def metric(daemon, name, **labels):

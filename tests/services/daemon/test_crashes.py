@@ -1,20 +1,117 @@
-"""A season of SIGKILLs and broker restarts. `FULL_SEASON=1` makes it 50 kills and 3 restarts."""
+"""A season with everything in it, run undisturbed and then with kills, broker faults and restores.
 
+`FULL_SEASON=1` makes it 300 kills, 30 broker faults and 6 restores; `SEED` picks another season.
+"""
+
+import json
 import os
 import random
+import signal
 import time
 from collections import Counter
+from contextlib import closing
+from functools import partial
 
 import pytest
 
+from streamer.messages.codec import encode
+from streamer.messages.records import Block
+from streamer.services.kafka import clients
 from streamer.services.subscriber import read_alerts
-from tests.support.daemon import SEASON, is_idle, probe, survey
+from tests.support.daemon import Site, is_idle, judge, probe, re_reduced, survey
 from tests.support.daemon_process import eventually
 
 pytestmark = pytest.mark.kafka
 
-KILLS, RESTARTS, SIZE = (50, 3, (3, 30)) if os.environ.get("FULL_SEASON") else (8, 1, SEASON)
+FULL = bool(os.environ.get("FULL_SEASON"))
+KILLS, FAULTS, RESTORES, FIELDS, NIGHTS = (300, 30, 6, 3, 30) if FULL else (8, 1, 1, 2, 15)
+SEED = int(os.environ.get("SEED", 4))
+FIRST_ALERTS_NIGHT = 12
 STEPS = ("started", "reading", "night processed", "alert sent")
+CODECS = (None, "gzip", "lz4", "snappy", "zstd")
+
+
+def send(field_id, value, codec, site, cli):
+    with closing(clients.producer(site.settings, compression_type=codec, max_request_size=2**30)) as producer:
+        producer.send(site.settings.topics.photometry, value, field_id.encode()).get()
+
+
+def bad_messages(chance, block):
+    """Garbage, a block of nearly a megabyte with MJD for JD, and one that inflates to 70 MiB."""
+    misdated = json.loads(encode(block, "json"))
+    misdated["bjd_tdb"] = [time - 2_400_000.5 for time in misdated["bjd_tdb"]]
+    values = [
+        (chance.randbytes(50), None),
+        (json.dumps(misdated).encode().ljust(900_000), None),
+        (b" " * 70 * 2**20, "zstd"),
+    ]
+    return [partial(send, block.field_id, value, codec) for value, codec in values]
+
+
+def verdict(which, given, site, cli, daemon):
+    candidates = sorted({json.loads(raw)["candidate_id"] for raw in site.alerts().values()})
+    judge(daemon, candidates[which % len(candidates)], given)
+
+
+def command(arguments, site, cli, daemon):
+    ran = cli(*arguments, "--data-dir", site.settings.data_dir)
+    assert ran.status == 0, ran.err
+
+
+def decisions(chance, nights):
+    """In an order that makes sense, each a function of the site, the command line and the daemon."""
+    field = ["--field", "field-0"]
+    withdrawn = [nights[number][-1].night for number in chance.sample(range(FIRST_ALERTS_NIGHT), 8)]
+    made = [
+        partial(verdict, 0, "false_positive"),
+        partial(command, ["withdraw", *withdrawn, *field]),
+        partial(command, ["withdraw", *withdrawn[1:], *field, "--undo"]),
+        partial(command, ["reprocess", *field, "--max-period", 4.5]),
+        partial(command, ["quarantine", "--dismiss"]),
+        partial(verdict, 0, "confirmed"),
+    ]
+    kinds = ["false_positive", "known", "following_up", "confirmed"]
+    return made + [partial(verdict, chance.randrange(99), chance.choice(kinds)) for _ in range(10 * FULL)]
+
+
+def script(chance):
+    """The season as steps: `("send", function)`, or `("decide", functions)` once all before is searched."""
+    nights, steps = survey(FIELDS, NIGHTS), []
+    to_decide = decisions(chance, nights)
+    when = sorted(chance.choices(range(FIRST_ALERTS_NIGHT, NIGHTS - 1), k=len(to_decide)))
+    troubled = chance.sample(range(FIRST_ALERTS_NIGHT), 1 + 5 * FULL)
+    corrected = chance.sample(range(FIRST_ALERTS_NIGHT, NIGHTS), 1 + 2 * FULL)
+    for number, messages in enumerate(nights):
+        if number in troubled:
+            block = next(message for message in messages if isinstance(message, Block))
+            steps += [("send", step) for step in bad_messages(chance, block)]
+        if number in corrected:
+            field_id = f"field-{chance.randrange(FIELDS)}"
+            again = [each for night in nights[:number] for each in night if each.field_id == field_id]
+            messages = [*re_reduced(again, 0.01 * number), *messages]
+        steps += [
+            ("send", partial(send, each.field_id, encode(each), chance.choice(CODECS))) for each in messages
+        ]
+        if due := [decision for decision, night in zip(to_decide, when, strict=True) if night == number]:
+            steps.append(("decide", due))
+    return steps
+
+
+def finish(site):
+    assert site.spawn("--until-idle").wait() == 0, site.processes[-1].log.read_text()
+
+
+def play(step, site, cli):
+    """A daemon that takes decisions is killed straight after the last, perhaps before it has logged it."""
+    kind, work = step
+    if kind == "send":
+        return work(site, cli)
+    finish(site)
+    daemon = site.spawn()
+    daemon.await_log("reading")
+    for decision in work:
+        decision(site, cli, daemon)
+    return daemon.kill()
 
 
 def kill_at_random(process, chance):
@@ -42,35 +139,81 @@ def kill_at_random(process, chance):
     return next((step for step in reversed(STEPS) if process.logged(step)), "nothing")
 
 
-@pytest.mark.timeout(3600)
-def test_a_season_of_crashes_ends_as_a_clean_one_does(kafka, kafka_site, clean_run):
-    site, chance = kafka_site, random.Random(4)
-    site.set(kafka__timeout_seconds=10)
-    expected = clean_run(*SIZE)  # first, or no daemon might live long enough to compile the kernels
-    messages = [message for night in survey(*SIZE) for message in night]
-    restarts = chance.sample(range(1, KILLS), RESTARTS)
-    reached = Counter()
-    for life in range(KILLS):
-        # Shares that ignore the ends of nights, so some nights are open across a crash.
-        site.publish([messages[life * len(messages) // KILLS : (life + 1) * len(messages) // KILLS]])
-        process = site.spawn()
-        if life in restarts:
-            process.await_log("reading")
-            kafka.stop()
-            eventually(lambda process=process: "broker" in probe(process, "/readyz"))
-            kafka.start()
-            process.await_log("reading", 2)
-        reached[kill_at_random(process, chance)] += 1
-    assert site.spawn("--until-idle").wait() == 0, site.processes[-1].log.read_text()
+def break_broker(kafka, process, how):
+    process.await_log("reading")
+    if how == "hang":
+        kafka.signal(signal.SIGSTOP)
+    else:
+        kafka.stop(gently=how == "stop")
+    try:
+        eventually(lambda: "broker" in probe(process, "/readyz"))
+    finally:
+        kafka.signal(signal.SIGCONT) if how == "hang" else kafka.start()
+    eventually(lambda: "broker" not in probe(process, "/readyz"))
 
-    outcome = site.outcome()
-    assert outcome == expected
+
+def restore(site, cli, backup):
+    """Lose the store, once its decisions are on their topic; go on from the backup or, with none, from nothing."""
+    if any(count for (count,) in site.sql("SELECT count(*) FROM decisions WHERE NOT logged")):
+        finish(site)
+    site.lose_store()
+    if backup:
+        assert cli("restore", backup, *site.flags).status == 0
+
+
+def end_state(site):
+    finish(site)
+    candidates = site.sql("SELECT candidate_id, status, verdict FROM candidates")
+    return (
+        site.outcome(),
+        sorted(candidates),
+        site.sql("SELECT id, resolved_at IS NULL FROM quarantine ORDER BY ALL"),
+    )
+
+
+@pytest.mark.timeout(7200)
+def test_a_season_of_trouble_ends_as_a_clean_one_does(kafka, kafka_site, cli, tmp_path):
+    chance, site = random.Random(SEED), kafka_site
+    steps = script(chance)
+    with closing(Site(kafka.address, tmp_path / "clean")) as clean:
+        for each in (clean, site):
+            each.set(kafka__timeout_seconds=8, daemon__correction_wait_minutes=1e6)
+            each.allow_verdicts()
+            clients.ensure_topics(each.settings)
+        for step in steps:
+            play(step, clean, cli)
+        expected = end_state(clean)
+    kinds = Counter(json.loads(raw)["alert_type"] for raw in expected[0].alerts.values())
+    assert kinds.keys() == {"initial", "update", "retraction"}
+
+    faults = chance.sample(range(1, KILLS), FAULTS)
+    restores = [KILLS - 1, *chance.sample(range(KILLS // 2, KILLS - 1), RESTORES - 1)]
+    backups = chance.sample(range(KILLS // 4, KILLS * 5 // 8), RESTORES)
+    reached, broken, taken = Counter(), Counter(), [None] * FULL
+    for life in range(KILLS):
+        # Shares that ignore the ends of nights, so some nights and corrections are open across a crash.
+        for step in steps[life * len(steps) // KILLS : (life + 1) * len(steps) // KILLS]:
+            play(step, site, cli)
+        if life in restores:
+            restore(site, cli, chance.choice(taken))
+        process = site.spawn()
+        if life in faults:
+            broken[how := chance.choice(["kill", "stop", "hang"])] += 1
+            break_broker(kafka, process, how)
+        if life in backups:
+            process.await_log("reading")
+            taken.append(tmp_path / f"backup-{life}")
+            command(["backup", taken[-1]], site, cli, process)
+        reached[kill_at_random(process, chance)] += 1
+
+    assert end_state(site) == expected  # `Site.alerts` also checks that no id has two contents
     nights = [len(process.logged("night processed")) for process in site.processes]
-    assert sum(nights[:-1]), "every kill came before any search"
+    redone = [entry["count"] for each in site.processes for entry in each.logged("decisions to make again")]
+    assert redone, "no restore lacked a decision"
     assert not any(process.logged("night failed") for process in site.processes)
     print(
-        f"\n{KILLS} kills, by the furthest step logged: {dict(reached)}; {RESTARTS} broker restarts;"
-        f" {sum(nights[:-1])} updates by killed daemons and {nights[-1]} by the last;"
-        f" {sum(count for count, _ in outcome.photometry.values())} measurements;"
-        f" {len(outcome.alerts)} distinct alerts in {len(list(read_alerts(site.settings)))} messages"
+        f"\n{KILLS} kills, by the furthest step logged: {dict(reached)}; broker faults: {dict(broken)};"
+        f" {RESTORES} restores, which made {sum(redone)} decisions again; {sum(nights)} updates;"
+        f" {len(expected[2])} messages set aside; alerts: {dict(kinds)},"
+        f" in {len(list(read_alerts(site.settings)))} messages"
     )

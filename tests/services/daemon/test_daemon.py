@@ -110,7 +110,7 @@ def test_one_fields_failure_leaves_the_others_running(site, broken_field):
 
 
 def test_a_dead_thread_fails_the_health_check_and_ends_the_run(site, monkeypatch):
-    monkeypatch.setattr(relay, "_round", lambda *_: 1 / 0)
+    monkeypatch.setattr(relay.Relay, "_round", lambda *_: 1 / 0)
     with site.daemon() as daemon:
         with pytest.raises(ServiceError, match="the relay thread died: ZeroDivisionError"):
             daemon.wait()

@@ -7,7 +7,7 @@ from streamer.science.detrend import batch
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
 from streamer.store import closings, outbox, results
-from tests.support.store import FIELD, day, nights, season, season_messages
+from tests.support.store import FIELD, day, end, nights, season, season_messages
 
 
 def standing(stream):
@@ -111,16 +111,30 @@ def test_settings_that_cannot_work_are_not_kept(stream, changes):
     assert update.settings_hash == Science().digest()
 
 
-def test_a_verdict_given_during_a_search_is_not_lost(searched, monkeypatch):
+def test_a_verdict_given_during_a_search_counts_as_given_before_it(searched, monkeypatch):
     examine, candidate_id = nightly._examine, min(standing(searched))
 
-    def interrupted(*arguments):
-        _, [alert] = decisions.record_verdict(searched.store, candidate_id, "false_positive", "a blend")
-        assert (alert.alert_type, alert.record_number) == ("retraction", 2)
-        return examine(*arguments)
+    seen_standing = []
+
+    def interrupted(tonight, *rest):
+        if not seen_standing:
+            _, [alert] = decisions.record_verdict(searched.store, candidate_id, "false_positive", "a blend")
+            assert (alert.alert_type, alert.record_number) == ("retraction", 2)
+        seen_standing.extend(
+            one.standing for one in tonight.context.candidates if one.candidate_id == candidate_id
+        )
+        return examine(tonight, *rest)
 
     monkeypatch.setattr(nightly, "_examine", interrupted)
     [update] = searched.run(*season_messages(start=-1))
     assert candidate_id not in standing(searched) | {alert.candidate_id for alert in update.alerts}
     sent = [each.alert_type for each in outbox.unsent(searched.store) if each.candidate_id == candidate_id]
     assert sent == ["initial", "retraction"]
+    assert seen_standing == [True, False]
+
+
+def test_a_night_without_frames_can_be_withdrawn_even_before_any_search(stream):
+    stream.run(end(40_000, frames=30, stars=5))
+    assert decisions.withdraw(stream.store, FIELD, [day(40_000)], Science()).stars == 0
+    stream.run(*nights(0, 1))
+    assert stream.used_nights() == [0, 1]

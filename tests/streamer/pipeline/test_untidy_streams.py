@@ -74,7 +74,7 @@ def test_a_whole_night_may_come_after_a_later_one(stream):
 
 def test_corrected_photometry_replaces_the_old(stream):
     stream.run(*nights(0, 1))
-    assert stream.send(block(0, shift_mag=0.5), end(0)).corrections == 20
+    assert stream.send(block(0, shift_mag=0.5), end(0), end(1)).corrections == 20
     [update] = stream.work()
     assert update.refit
     assert_holds(stream, block(0, shift_mag=0.5), block(1))

@@ -1,0 +1,87 @@
+"""A decision as it stands on the decision topic, version 1.
+
+A decision is whatever changes results without being a message of the photometry topic. It says where in that
+topic it was made, so that a store which lacks it can make it again at the same point.
+"""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from streamer.record import Record
+
+
+class Verdict(Record):
+    """An observer's verdict on a candidate."""
+
+    kind: Literal["verdict"] = "verdict"
+    field_id: str
+    candidate_id: str
+    verdict: Literal["false_positive", "known", "following_up", "confirmed"]
+    note: str
+
+
+class Ruling(Record):
+    """Nights that an operator leaves out, or takes in again."""
+
+    kind: Literal["withdraw", "reinstate"]
+    field_id: str
+    nights: list[date] = Field(min_length=1)
+
+
+class Reprocess(Record):
+    """A new fit and search."""
+
+    kind: Literal["reprocess"] = "reprocess"
+    field_id: str
+    settings: dict[str, Any]
+    """What the field keeps until the next one, by dotted name."""
+
+
+class AbandonReprocess(Record):
+    """The end of a reprocess that failed."""
+
+    kind: Literal["abandon_reprocess"] = "abandon_reprocess"
+    field_id: str
+
+
+class Timeout(Record):
+    """A closing by silence: of every open night, or of a correction that stopped short of the season."""
+
+    kind: Literal["idle", "stalled"]
+    field_id: str
+
+
+Action = Verdict | Ruling | Reprocess | AbandonReprocess | Timeout
+
+
+class Place(Record):
+    """How far the store had come."""
+
+    topic: str
+    """The photometry topic."""
+    topic_id: str
+    offset: int = Field(ge=0, lt=2**63)
+    """Of the first message that it had not read."""
+    after_sequence: int | None = Field(ge=0, lt=2**63)
+    """The field's latest closing that had been searched, or 0; null where that does not matter."""
+
+
+class Decision(Record):
+    """One message on the decision topic."""
+
+    schema_version: Literal[1] = 1
+    decision_id: str
+    made_at: float
+    """In Unix seconds."""
+    partition: int | None = None
+    """Of the photometry topic, whose store made it; null for the store of `streamer replay`."""
+    place: Place | None = None
+    """Null if that is not known."""
+    action: Annotated[Action, Field(discriminator="kind")]
+
+    @property
+    def field_id(self) -> str | None:
+        """Return the field that it concerns, if any."""
+        return getattr(self.action, "field_id", None)

@@ -1,0 +1,47 @@
+"""Keeps an alert's id to one content when a store's history has come to differ from the alert topic's.
+
+That happens when it is restored or rebuilt with other settings, another release or lost messages. The alerts
+that differ are not sent. Once the store has caught up, each such candidate gets one that tells how it stands.
+"""
+
+from collections.abc import Collection
+
+from streamer.messages.alert import Alert
+from streamer.store import outbox, recall, results
+from streamer.store.database import Store
+
+_REASON = "restated by a store that was restored or rebuilt"
+
+
+def reissue(store: Store, clashing: Collection[str]) -> list[Alert]:
+    """Give a new last alert to each candidate whose last on the topic is not the store's, and return those.
+
+    `clashing` names the candidates with an unsent alert whose id is taken.
+    """
+    with store.reading() as db:
+        behind = recall.overtaken(db, clashing)
+    return [alert for each in behind.items() if (alert := _restate(store, *each))]
+
+
+def _restate(store: Store, candidate_id: str, last_on_topic: int) -> Alert | None:
+    with store.writing() as db:
+        last = Alert.model_validate_json(outbox.latest_of(db, candidate_id).payload)
+        unsent = outbox.unsent_of(db, candidate_id)
+        taken = recall.clashing(db, {alert.alert_id: alert.payload for alert in unsent})
+        outbox.discard(db, taken)
+        if last.record_number >= last_on_topic and last.alert_id not in taken:
+            return None
+        number = last_on_topic + 1
+        alert = last.model_copy(
+            update={
+                "alert_id": f"{candidate_id}-{number}",
+                "record_number": number,
+                "alert_type": "retraction" if last.alert_type == "retraction" else "update",
+                "alert_reason": f"{_REASON}: {last.alert_reason.removeprefix(f'{_REASON}: ')}",
+            }
+        )
+        candidate = results.find_candidate(db, candidate_id)
+        assert candidate, "an alert has its candidate"
+        results.save_candidates(db, [candidate.model_copy(update={"record_number": number})])
+        outbox.add(db, alert.field_id, [alert], "topic")
+    return alert

@@ -1,0 +1,152 @@
+"""The store's decisions: those made here, on their way to the decision topic, and those read back from it.
+
+One that is read back and not known is *pending*. Intake stops at its offset, the field's updates stop at its
+sequence, and it is made again there. So a restored or rebuilt store comes to the same alerts.
+"""
+
+import time
+import uuid
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from streamer.messages.decision import Action, Decision, Place
+from streamer.store import Transaction, closings, positions
+from streamer.store.database import Store
+from streamer.store.positions import Position
+from streamer.store.rows import execute, insert, scalar, select
+
+State = Literal["done", "pending", "void"]
+
+_BATCH_ROWS = 100
+
+_NEXT = """SELECT decision, about_field, at_offset FROM decisions WHERE number = (
+    SELECT number FROM decisions WHERE state = 'pending' ORDER BY at_offset NULLS LAST, number LIMIT 1)"""
+
+
+def record(db: Transaction, action: Action) -> None:
+    """Note a decision that is being made in this transaction, with the place that the store has reached."""
+    decision = Decision(decision_id=uuid.uuid4().hex, made_at=time.time(), action=action)
+    if at := positions.load(db):
+        searched = closings.last_done(db, decision.field_id) if decision.field_id else None
+        place = Place(topic=at.topic, topic_id=at.topic_id, offset=at.next_offset, after_sequence=searched)
+        decision = decision.model_copy(update={"place": place})
+    _add(db, [decision], "done", None)
+
+
+def unlogged(store: Store) -> list[Decision]:
+    """Return the oldest decisions that the topic has not confirmed."""
+    query = "SELECT decision FROM decisions WHERE NOT logged ORDER BY number LIMIT ?"
+    with store.reading() as db:
+        made = [Decision.model_validate_json(row["decision"]) for row in select(db, query, _BATCH_ROWS)]
+    return [decision.model_copy(update={"partition": store.partition}) for decision in made]
+
+
+def mark_logged(store: Store, decision_ids: Iterable[str]) -> None:
+    with store.writing() as db:
+        _set_logged(db, list(decision_ids))
+
+
+def log_again(db: Transaction) -> None:
+    """Have every decision sent once more, to a topic that is new."""
+    execute(db, "UPDATE decisions SET logged = false")
+
+
+def add_pending(db: Transaction, decisions: Sequence[Decision]) -> int:
+    """Keep those decisions from the topic that the store does not know, and return their number."""
+    by_id = {decision.decision_id: decision for decision in decisions}
+    query = "SELECT decision_id FROM decisions WHERE decision_id IN (SELECT unnest(?::VARCHAR[]))"
+    known = [row["decision_id"] for row in select(db, query, list(by_id))]
+    _set_logged(db, known)
+    for decision_id in known:
+        del by_id[decision_id]
+    _add(db, list(by_id.values()), "pending", positions.load(db))
+    return len(by_id)
+
+
+def is_behind(store: Store) -> bool:
+    """Return whether any decision is pending."""
+    with store.reading() as db:
+        return bool(scalar(db, "SELECT count(*) FROM decisions WHERE state = 'pending'"))
+
+
+def is_pending(db: Transaction, field_id: str) -> bool:
+    """Return whether a decision about this field is pending."""
+    query = "SELECT count(*) FROM decisions WHERE state = 'pending' AND about_field = ?"
+    return bool(scalar(db, query, field_id))
+
+
+def stop_offset(store: Store) -> int | None:
+    """Return the first offset that intake may not read yet; None if there is none."""
+    with store.reading() as db:
+        offset: int | None = scalar(db, "SELECT min(at_offset) FROM decisions WHERE state = 'pending'")
+    return offset
+
+
+def reach_the_end(store: Store) -> None:
+    """Let the pending decisions go ahead whose place the topic does not have. Intake has read all of it."""
+    query = """UPDATE decisions SET at_offset = $1, after_sequence = NULL
+        WHERE state = 'pending' AND (at_offset IS NULL OR at_offset > $1)"""
+    with store.writing() as db:
+        execute(db, query, [_offset(db)])
+
+
+def due(store: Store) -> Decision | None:
+    """Return the next pending decision, if intake and its field's updates have reached its place."""
+    with store.reading() as db:
+        for row in select(db, _NEXT):
+            reached = row["at_offset"] is not None and row["at_offset"] <= _offset(db)
+            if reached and not closings.has_work(db, row["about_field"]):
+                return Decision.model_validate_json(row["decision"])
+    return None
+
+
+def made_after(db: Transaction, decision: Decision) -> list[Action]:
+    """Return what has been decided about the same field since then, and is already in force."""
+    query = "SELECT decision FROM decisions WHERE state = 'done' AND about_field = ? AND made_at > ?"
+    rows = select(db, query, decision.field_id, decision.made_at)
+    return [Decision.model_validate_json(row["decision"]).action for row in rows]
+
+
+def mark(db: Transaction, decision: Decision, state: State) -> None:
+    execute(db, "UPDATE decisions SET state = ? WHERE decision_id = ?", [state, decision.decision_id])
+
+
+def postpone(db: Transaction, decision: Decision) -> bool:
+    """Move a pending decision to the end of the topic, and return False if it stood there already."""
+    query = """UPDATE decisions SET at_offset = NULL, after_sequence = NULL
+        WHERE decision_id = ? AND after_sequence IS NOT NULL"""
+    return bool(scalar(db, query, decision.decision_id))
+
+
+def _set_logged(db: Transaction, decision_ids: list[str]) -> None:
+    query = "UPDATE decisions SET logged = true WHERE decision_id IN (SELECT unnest(?::VARCHAR[]))"
+    execute(db, query, [decision_ids])
+
+
+def _offset(db: Transaction) -> int:
+    at = positions.load(db)
+    return at.next_offset if at else 0
+
+
+def _add(db: Transaction, decisions: Sequence[Decision], state: State, at: Position | None) -> None:
+    last = scalar(db, "SELECT coalesce(max(number), 0) FROM decisions")
+    rows = []
+    for number, decision in enumerate(decisions, last + 1):
+        place = decision.place
+        if not (place and at and (place.topic, place.topic_id) == (at.topic, at.topic_id)):
+            place = None  # an offset of another topic says nothing about this one
+        rows.append(
+            {
+                "number": number,
+                "decision_id": decision.decision_id,
+                "kind": decision.action.kind,
+                "about_field": decision.field_id,
+                "decision": decision.model_dump_json(),
+                "made_at": decision.made_at,
+                "state": state,
+                "at_offset": place and place.offset,
+                "after_sequence": place and place.after_sequence,
+                "logged": state == "pending",
+            }
+        )
+    insert(db, "decisions", rows)

@@ -1,0 +1,100 @@
+"""Decisions that a store reads back from their topic, and ids that the alert topic holds already."""
+
+import json
+
+import pytest
+
+from streamer.errors import ServiceError
+from streamer.messages.decision import Decision, Place, Ruling, Verdict
+from streamer.pipeline import decisions
+from streamer.pipeline.actions import redo_next
+from streamer.pipeline.reissue import reissue
+from streamer.settings import Science
+from streamer.store import closings, journal, outbox, recall, results
+from tests.support.old_stores import rebuild
+from tests.support.store import FIELD, day, nights
+
+WITHDRAW = Ruling(kind="withdraw", field_id=FIELD, nights=[day(0), day(1)])
+
+
+def pend(stream, action, offset=None, after_sequence=0):
+    place = offset and Place(topic="photometry", topic_id="", offset=offset, after_sequence=after_sequence)
+    with stream.store.writing() as db:
+        return journal.add_pending(db, [Decision(decision_id="one", made_at=1, place=place, action=action)])
+
+
+def catch_up(stream):
+    while stream.work() or redo_next(stream.store) or journal.is_behind(stream.store):
+        journal.reach_the_end(stream.store)
+
+
+def test_a_decision_waits_for_its_offset_and_holds_back_the_updates_that_it_covered(stream):
+    stream.send(*nights(0, 1))
+    [(first,), _] = stream.sql("SELECT sequence FROM closings ORDER BY ALL")
+    pend(stream, WITHDRAW, offset=6, after_sequence=first)
+    assert (closings.backlog(stream.store), journal.stop_offset(stream.store)) == (1, 6)
+    stream.send(*nights(2))
+    assert not redo_next(stream.store)
+    assert [update.night for update in stream.work()] == [day(0)]
+    assert redo_next(stream.store)
+    assert (len(stream.work()), stream.used_nights()) == (1, [2])
+    assert (pend(stream, WITHDRAW), journal.unlogged(stream.store)) == (0, [])
+
+
+def test_a_field_takes_no_new_decision_while_it_has_one_to_redo(stream):
+    stream.run(*nights(0, 1, 2))
+    pend(stream, WITHDRAW)
+    with pytest.raises(ServiceError, match="still catching up"):
+        decisions.reprocess(stream.store, FIELD, {}, Science())
+
+
+def test_a_later_ruling_on_a_backup_stands_against_an_earlier_one_from_the_topic(stream):
+    stream.run(*nights(0, 1, 2))
+    decisions.withdraw(stream.store, FIELD, [day(1)], Science(), undo=True)
+    pend(stream, WITHDRAW)
+    catch_up(stream)
+    assert stream.used_nights() == [1, 2]
+
+
+def test_a_decision_about_a_night_that_now_comes_later_is_put_off(stream):
+    stream.run(*nights(0))
+    pend(stream, WITHDRAW, offset=2, after_sequence=99)
+    assert redo_next(stream.store)
+    assert journal.stop_offset(stream.store) is None
+    stream.send(*nights(1, 2))
+    catch_up(stream)
+    assert stream.used_nights() == [2]
+
+
+def test_a_decision_about_nothing_is_reported_and_blocks_nothing(stream, caplog):
+    stream.send(*nights(0))
+    pend(stream, Verdict(field_id=FIELD, candidate_id="TS-0", verdict="known", note=""), offset=2)
+    catch_up(stream)
+    assert "there is no candidate 'TS-0'" in caplog.text
+    assert stream.used_nights() == [0]
+
+
+def test_the_decisions_of_a_released_store_are_queued_for_the_topic(stream):
+    rebuild(1, stream.folder.path / "partition-0.duckdb")
+    actions = [decision.action for decision in journal.unlogged(stream.store)]
+    assert sorted(action.kind for action in actions) == ["reprocess"] * 2 + ["verdict"] * 3 + ["withdraw"]
+    assert {"search.max_period_days": 4.0} in [getattr(action, "settings", None) for action in actions]
+    assert 'a blend 9″ off, "B"' in [getattr(action, "note", None) for action in actions]
+
+
+@pytest.mark.parametrize(("same", "others", "number"), [(0, 1, 2), (0, 3, 4), (1, 2, 4), (1, 0, None)])
+def test_a_candidate_whose_history_differs_from_the_topics_is_restated_once(searched, same, others, number):
+    store, first = searched.store, outbox.unsent(searched.store)[0]
+    name = first.candidate_id
+    digests = [recall.digest(first.payload.encode())] * same + ["other"] * others
+    with store.writing() as db:
+        recall.add(db, [recall.Seen(f"{name}-{n}", name, n, each) for n, each in enumerate(digests, 1)])
+    assert [alert.record_number for alert in reissue(store, [name])] == ([number] if number else [])
+    assert reissue(store, [name]) == []
+
+    mine = [json.loads(each.payload) for each in outbox.unsent(store) if each.candidate_id == name]
+    assert [(each["alert_id"], each["alert_type"]) for each in mine] == [(f"{name}-1", "initial")] * same + (
+        [(f"{name}-{number}", "update")] if number else []
+    )
+    with store.reading() as db:
+        assert results.find_candidate(db, name).record_number == (number or 1)
