@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Bad input or usage; exit status 2. The text names the file, row or setting, the cause and the cure."""
 
 
+class Damaged(InputError):
+    """A file of the store is not as it was written. No retry helps, so it ends the daemon."""
+
+
 class ServiceError(RuntimeError):
     """Something outside the input went wrong, such as the broker or the disk; exit status 1."""
 

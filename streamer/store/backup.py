@@ -8,16 +8,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-import pyarrow as pa
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from streamer import __version__
 from streamer.errors import InputError, ServiceError
 from streamer.record import Record
-from streamer.store import Transaction, disk
+from streamer.store import attachments, disk, rewrite
 from streamer.store.database import Store
 from streamer.store.folder import MANIFEST, Folder, file_name, partitions_in
-from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, insert, table_names
 
 
 class Manifest(Record):
@@ -28,19 +26,27 @@ class Manifest(Record):
     taken_at: datetime
     sha256: dict[str, str]
     """By file name."""
+    attachments: dict[str, dict[str, str]] = Field(default_factory=dict)
+    """By the name of a store's file, the SHA-256 of each of its attachments."""
 
 
 def copy_stores(stores: Sequence[Store], folder: Path) -> None:
     """Copy them as they all stood at one moment. Intake and updates wait only for that moment."""
+    copies = {store: folder / file_name(store.partition) for store in stores}
+    for store, path in copies.items():
+        if path.exists():
+            raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
+        attachments.mirror(store.path, path)  # so that little is left to copy under the locks
     with ExitStack() as snapshots:
         with ExitStack() as locks:
             for store in reversed(stores):  # the file of `replay` first, as when a field moves out of it
                 locks.enter_context(store.write_lock)
             cursors = [snapshots.enter_context(store.reading()) for store in stores]
-            for db in cursors:
-                execute(db, "SELECT count(*) FROM fields").fetchall()  # the first query takes the snapshot
+            for store, db in zip(stores, cursors, strict=True):
+                list(store.batches(db, "SELECT count(*) FROM fields"))  # the first query takes the snapshot
+                attachments.mirror(store.path, copies[store])
         for store, db in zip(stores, cursors, strict=True):
-            _copy(db, folder / file_name(store.partition))
+            rewrite.copy(store, db, copies[store])
 
 
 def copy_unheld(data_dir: Path, partitions: Sequence[int | None], folder: Path) -> None:
@@ -53,11 +59,13 @@ def copy_unheld(data_dir: Path, partitions: Sequence[int | None], folder: Path) 
 
 
 def seal(folder: Path) -> Manifest:
+    """Write the manifest of the stores in a folder."""
     names = [file_name(partition) for partition in partitions_in(folder)]
     manifest = Manifest(
         software_version=__version__,
         taken_at=datetime.now(UTC).replace(microsecond=0),
         sha256={name: _digest(folder / name) for name in names},
+        attachments={name: digests for name in names if (digests := _attached(folder / name))},
     )
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", "utf-8")
     disk.flush(folder / MANIFEST)
@@ -76,9 +84,14 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
     with disk.draft_in(data_dir) as draft:
         for name, digest in manifest.sha256.items():
             shutil.copyfile(backup / name, draft / name)
-            if _digest(draft / name) != digest:
+            attachments.mirror(backup / name, draft / name)
+            if (_digest(draft / name), _attached(draft / name)) != (
+                digest,
+                manifest.attachments.get(name, {}),
+            ):
                 raise InputError(
-                    f"{backup / name} has changed since the backup was taken; use another backup"
+                    f"{backup / name} has changed since the backup was taken, or its attachments have;"
+                    " use another backup"
                 )
             try:
                 # This refuses a newer format and upgrades an older one, of which the backup is the copy.
@@ -86,27 +99,25 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
             except InputError as error:
                 raise InputError(str(error).replace(str(draft.resolve()), str(backup))) from None
             disk.flush(draft / name)
-        for name in manifest.sha256:
-            (draft / name).rename(data_dir / name)
-    disk.flush(data_dir)
+        move_in(draft, data_dir)
     return manifest
 
 
-def _copy(source: Transaction, path: Path) -> None:
-    """Copy row by row into a new store, which leaves behind the space of deleted rows."""
-    if path.exists():
-        raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
-    copy = Store(path)
-    try:
-        with copy.reading() as db:
-            tables = table_names(db)
-        for table in tables:
-            for rows in cursor(source).sql(f"SELECT * FROM {table}").to_arrow_reader(4 * ROW_GROUP_ROWS):
-                with copy.writing() as db:
-                    insert(db, table, pa.table(rows))
-        copy.checkpoint()  # closing would do it too, but keep quiet about a full disk
-    finally:
-        copy.close()
+def move_in(draft: Path, folder: Path) -> None:
+    """Move a draft's files into place: attachments before their stores, and the manifest last."""
+    for path in sorted(draft.iterdir(), key=lambda path: (path.name == MANIFEST, path.is_file())):
+        if path.is_dir():
+            shutil.rmtree(folder / path.name, ignore_errors=True)  # left from a store that is gone
+        path.rename(folder / path.name)
+    disk.flush(folder)
+
+
+def _attached(store_path: Path) -> dict[str, str]:
+    """Return the digest of each of a store's attachments, once they are all on disk."""
+    folder, names = attachments.folder_of(store_path), sorted(attachments.names(store_path))
+    for path in [*(folder / name for name in names), folder] if names else []:
+        disk.flush(path)
+    return {name: _digest(folder / name) for name in names}
 
 
 def _read_manifest(backup: Path) -> Manifest:

@@ -1,19 +1,23 @@
 """One DuckDB file, shared between threads: one writer at a time, and readers who never wait for it."""
 
 import os
+import shutil
 import threading
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import duckdb
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from streamer.errors import InputError, ServiceError, is_interrupt
-from streamer.store import Transaction, migrations, upgrade
-from streamer.store.rows import cursor, scalar, select
+from streamer.errors import Damaged, InputError, ServiceError
+from streamer.store import Transaction, attachments, disk, faults, migrations, upgrade
+from streamer.store.faults import log_of
+from streamer.store.rows import batches, cursor, scalar, select
 
 if TYPE_CHECKING:
     from streamer.store.ledger import Ledger
@@ -28,11 +32,10 @@ _CONFIG: dict[str, Any] = {
 
 _RESTING_MEMORY = "24MB"  # room for what the write-ahead log holds
 
-FAULTS = (duckdb.Error, OSError, ServiceError)
+FAULTS = (duckdb.Error, OSError, ServiceError, Damaged)
 """Whatever reading a broken store can raise."""
 _READERS_SECONDS = 5.0  # longer than a page or a scrape takes
-
-_DISK_FAULTS = (duckdb.IOException, duckdb.FatalException, duckdb.ConnectionException)
+_SWAP_SECONDS = 30.0  # longer than an update takes to read a chunk
 
 # DuckDB's lock keeps other processes out, but within one process it would share the file silently.
 _held: set[Path] = set()
@@ -60,37 +63,62 @@ class Store:
         self.write_lock = threading.RLock()
         self._field_locks: dict[str, threading.Lock] = {}
         self._closed = False
-        self._cursors = 0
+        self._damage: str | None = None
+        self._cursors: Counter[int] = Counter()
+        """How many each thread has open."""
         self._cursors_lock = threading.Condition()
+        self._swapping = False
         self._scratch = ExitStack()
         with _held_lock:
             if self.path in _held:
                 raise StoreBusy(self.path)
-            self._db = self._open(keep_copy)
+            log_is_whole = faults.log_is_whole(self.path)  # opening trims it
+            with faults.explained(self.path):
+                self._db = self._open(keep_copy)
             if not read_only:
                 _held.add(self.path)
+                remove_draft(shrinking_draft(self.path))
+        if not log_is_whole:
+            faults.warn_of_cut_log(self.path)
 
     @contextmanager
     def reading(self) -> Iterator[Transaction]:
         """Open a transaction on one snapshot, which is taken at its first query."""
+        thread = threading.get_ident()
         with self._cursors_lock:
+            self._cursors_lock.wait_for(lambda: not self._swapping or thread in self._cursors)
             if self._closed:
                 raise ServiceError(f"{self.path}: the store is closed")
-            self._cursors += 1
+            self._cursors[thread] += 1
         try:
-            with self._db.cursor() as db:  # closing it rolls back whatever was not committed
+            with self._explained(), self._db.cursor() as db:  # closing it rolls back what was not committed
                 db.begin()
                 yield Transaction(db)
-        except _DISK_FAULTS as error:
-            raise ServiceError(f"{self.path}: {error}") from error
-        except RuntimeError as error:
-            if is_interrupt(error):  # it must not be recorded as the failure of an update
-                raise KeyboardInterrupt from None
-            raise
         finally:
             with self._cursors_lock:
-                self._cursors -= 1
+                self._cursors -= Counter([thread])
                 self._cursors_lock.notify_all()
+
+    def batches(self, db: Transaction, query: str, values: Sequence[object] = ()) -> Iterator[pa.Table]:
+        """Yield a query's rows in batches of bounded size, to be written to another store.
+
+        A fault in reading them is laid to this store, and not to the one whose transaction is innermost.
+        """
+        with self._explained():
+            yield from batches(db, query, values)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Explain DuckDB's failures. Damage that one thread finds is then raised in all the others."""
+        if self._damage:
+            raise Damaged(self._damage)
+        try:
+            with faults.explained(self.path):
+                yield
+        except Damaged as error:
+            if str(error).startswith(f"{self.path} "):  # and not another file's, passing through
+                self._damage = str(error)
+            raise
 
     def shed_cache(self) -> None:
         """Give back the memory of what has been read, so that idle files cost little however many are open.
@@ -110,18 +138,29 @@ class Store:
         """Open a transaction that is on disk when the block ends, and undone if it raises."""
         with self.write_lock, self.reading() as db:
             yield db
-            try:
-                cursor(db).commit()
-            except duckdb.TransactionException as error:
-                raise ServiceError(f"{self.path}: {error}") from error
+            cursor(db).commit()
 
     def checkpoint(self) -> None:
         """Fold the write-ahead log into the file."""
-        try:
-            with self.write_lock, self._db.cursor() as db:
-                db.execute("CHECKPOINT")
-        except _DISK_FAULTS as error:
-            raise ServiceError(f"{self.path}: {error}") from error
+        with self.write_lock, self._explained(), self._db.cursor() as db:
+            db.execute("CHECKPOINT")
+
+    def replace_file(self, new: Path) -> None:
+        """Put a closed file with the same rows in this one's place, once the readers under way have ended."""
+        with self.write_lock, self._cursors_lock:
+            self._swapping = True
+            try:
+                if not self._cursors_lock.wait_for(lambda: not self._cursors, _SWAP_SECONDS):
+                    raise ServiceError(f"{self.path} is being read at length, as by a backup; try again")
+                self.checkpoint()  # the new file must never meet the old one's log
+                disk.flush(self.path.parent)
+                new.rename(self.path)  # before closing, so that no other process can get at the old one
+                self._db.close()
+                disk.flush(self.path.parent)
+                self._db = _connect(self.path, read_only=False)
+            finally:
+                self._swapping = False
+                self._cursors_lock.notify_all()
 
     def field_lock(self, field_id: str) -> threading.Lock:
         """Return the lock for a field's whole update. Take it before `write_lock`, never after."""
@@ -138,9 +177,9 @@ class Store:
             return [row["field_id"] for row in select(db, "SELECT field_id FROM fields ORDER BY field_id")]
 
     def size_bytes(self) -> int:
-        """Return the size of the file and its write-ahead log."""
+        """Return the size of the file, its write-ahead log and its attachments."""
         total = 0
-        for path in (self.path, _log_of(self.path)):
+        for path in (self.path, log_of(self.path), *attachments.folder_of(self.path).glob("*")):
             with suppress(FileNotFoundError):
                 total += path.stat().st_size
         return total
@@ -185,29 +224,37 @@ class Store:
         return db
 
 
-def _log_of(path: Path) -> Path:
-    return path.with_name(path.name + ".wal")
+def shrinking_draft(path: Path) -> Path:
+    """Return where a store's smaller file is written. Only the store's holder may touch it."""
+    return path.with_name(f".{path.name}.shrinking")
+
+
+def remove_draft(draft: Path) -> None:
+    """Delete an unfinished store, with its log and scratch space."""
+    for path in draft.parent.glob(f"{draft.name}*"):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def _connect(path: Path, read_only: bool) -> DuckDBPyConnection:
     try:
         if not read_only and not path.exists():
             _create(path)
-        return duckdb.connect(path, read_only=read_only, config=_CONFIG)
-    except duckdb.Error as error:
-        if isinstance(error, duckdb.ConnectionException) or "Could not set lock" in str(error):
+        with faults.explained(path):
+            return duckdb.connect(path, read_only=read_only, config=_CONFIG)
+    except (duckdb.Error, ServiceError) as error:
+        if isinstance(error.__cause__, duckdb.ConnectionException) or "Could not set lock" in str(error):
             raise StoreBusy(path) from None
-        if "not a valid DuckDB" in str(error) or "version number" in str(error):
+        if "version number" in str(error):
             raise InputError(f"{path} is not a store that this version can read: {error}") from None
-        if any(sign in str(error) for sign in ("Could not read enough bytes", "Corrupt database")):
-            raise InputError(f"{path} is damaged; restore a backup: {error}") from None
+        if isinstance(error, ServiceError):
+            raise
         raise ServiceError(f"cannot open {path}: {error}") from error
 
 
 def _create(path: Path) -> None:
     """Build it under another name, so that a crash never leaves half a store."""
-    if _log_of(path).exists():
-        raise InputError(f"{_log_of(path)} is left from a store that is gone; remove it, or put that back")
+    if log_of(path).exists():
+        raise InputError(f"{log_of(path)} is left from a store that is gone; remove it, or put that back")
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.unlink(missing_ok=True)
@@ -220,4 +267,4 @@ def _create(path: Path) -> None:
                 draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)
-        _log_of(draft).unlink(missing_ok=True)
+        log_of(draft).unlink(missing_ok=True)

@@ -12,6 +12,9 @@ from streamer.store import Transaction
 ROW_GROUP_ROWS = 122_880
 """DuckDB writes a whole row group straight to the file, and less than that to its log first."""
 
+_VECTOR_ROWS = 2048  # what DuckDB reads at once
+_BATCH_BYTES = 16 * 2**20
+
 
 def cursor(db: Transaction) -> DuckDBPyConnection:
     """Return the DuckDB cursor that a transaction runs on."""
@@ -48,6 +51,19 @@ def insert(db: Transaction, table: str, rows: pa.Table | Sequence[dict[str, Any]
         with lent(db, loan):
             execute(db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         del loan.rows
+
+
+def batches(db: Transaction, query: str, values: Sequence[object] = ()) -> Iterator[pa.Table]:
+    """Yield a query's rows as whole row groups if they are narrow, and as some megabytes if they are wide."""
+    gathered, size_bytes = [], 0
+    for rows in cursor(db).sql(query, params=values).to_arrow_reader(_VECTOR_ROWS):
+        gathered.append(rows)
+        size_bytes += rows.nbytes
+        if size_bytes >= _BATCH_BYTES or len(gathered) * _VECTOR_ROWS >= 4 * ROW_GROUP_ROWS:
+            yield pa.Table.from_batches(gathered)
+            gathered, size_bytes = [], 0
+    if gathered:
+        yield pa.Table.from_batches(gathered)
 
 
 def select(db: Transaction, query: str, *values: object) -> list[dict[str, Any]]:

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Copy the store, also while the daemon runs."""
     from streamer.store import backup, disk
-    from streamer.store.folder import MANIFEST, partitions_in
+    from streamer.store.folder import partitions_in
 
     from ...operations import care
     from ...operations.client import ask
@@ -39,8 +39,6 @@ def command(
         left = [each for each in partitions_in(settings.data_dir) if each not in partitions_in(draft)]
         backup.copy_unheld(settings.data_dir, left, draft)
         manifest = backup.seal(draft)
-        for name in [*manifest.sha256, MANIFEST]:
-            (draft / name).rename(folder / name)
-    disk.flush(folder)
-    size_mb = sum((folder / name).stat().st_size for name in manifest.sha256) / 1e6
+        backup.move_in(draft, folder)
+    size_mb = sum(path.stat().st_size for path in folder.rglob("*")) / 1e6
     print(f"Backed up {', '.join(manifest.sha256)} to {folder}: {size_mb:,.1f} MB.")

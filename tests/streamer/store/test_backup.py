@@ -3,7 +3,7 @@ import json
 import pytest
 
 from streamer.errors import InputError
-from streamer.store import backup, positions
+from streamer.store import attachments, backup, positions, rewrite
 from tests.support.store import Stream, nights, season_messages
 
 
@@ -33,13 +33,13 @@ def test_a_restored_store_holds_the_same_and_goes_on_the_same(searched, tmp_path
 def test_a_backup_is_of_one_moment_though_intake_goes_on(stream, tmp_path, monkeypatch):
     stream.send(*nights(0))
     stream.send(*nights(0, field_id="another"), partition=1)
-    copy, numbers = backup._copy, iter([1, 2])
+    copy, numbers = rewrite.copy, iter([1, 2])
 
     def meanwhile(*arguments):
         stream.send(*nights(next(numbers), field_id="another"), partition=1)
         copy(*arguments)
 
-    monkeypatch.setattr(backup, "_copy", meanwhile)
+    monkeypatch.setattr(rewrite, "copy", meanwhile)
     backup.restore(backed_up(stream, tmp_path / "backup"), tmp_path / "restored")
     taken = Stream(tmp_path / "restored")
     with taken.folder:
@@ -84,3 +84,27 @@ def test_a_restore_clears_away_one_that_was_killed(stream, tmp_path):
     (target / ".unfinished-0").mkdir(parents=True)
     backup.restore(backed_up(stream, tmp_path / "backup"), target)
     assert [path.name for path in target.iterdir()] == ["partition-0.duckdb"]
+
+
+def test_attachments_are_backed_up_as_of_the_same_moment_and_checked(stream, tmp_path, monkeypatch):
+    path, mirror = stream.store.path, attachments.mirror
+    attachments.put(path, "dropped", b"1")
+    attachments.put(path, "replaced", b"2")
+
+    def then_change(*arguments):
+        mirror(*arguments)
+        monkeypatch.undo()
+        attachments.drop(path, ["dropped"])
+        attachments.put(path, "replaced", b"33")
+        attachments.put(path, "added", b"4")
+
+    monkeypatch.setattr(attachments, "mirror", then_change)
+    taken = backed_up(stream, tmp_path / "backup")
+    backup.restore(taken, tmp_path / "restored")
+    restored = tmp_path / "restored" / path.name
+    held = {name: attachments.get(restored, name) for name in attachments.names(restored)}
+    assert held == {"replaced": b"33", "added": b"4"}
+
+    attachments.drop(taken / path.name, ["added"])
+    with pytest.raises(InputError, match="attachments"):
+        backup.restore(taken, tmp_path / "again")
