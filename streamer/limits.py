@@ -14,6 +14,11 @@ MAX_CATALOG_ROWS_PER_FIELD = 10_000_000
 MAX_FRAMES_PER_NIGHT = 20_000
 MAX_FRAMES_PER_FIELD = 500_000
 
+MAX_QUARANTINE_ENTRIES = 10_000
+"""In one partition's store. Past this or the next, the oldest are only on the dead-letter topic."""
+MAX_QUARANTINE_BYTES = 256 * 2**20
+"""Of disk, for the contents of one partition's quarantined messages over a kilobyte."""
+
 FIRST_NIGHT = date(1880, 1, 1)
 LAST_NIGHT = date(2199, 12, 31)
 NIGHT_SPAN_DAYS = (-0.25, 2.25)

@@ -13,7 +13,7 @@ from kafka import errors
 
 from streamer.errors import InputError
 from streamer.pipeline.intake import Delivery, close_idle, take
-from streamer.store import closings
+from streamer.store import closings, quarantine
 from streamer.store.database import Store, StoreBusy
 from streamer.store.positions import Position, position, set_position
 
@@ -136,7 +136,8 @@ class Intake:
     def _weigh_backlog(self, partition: int) -> None:
         reading = self._readings[partition]
         waiting = closings.backlog(reading.store)
-        backlogged = waiting >= self._settings.daemon.max_backlog_nights
+        crowded = not quarantine.make_room(reading.store)  # it waits for the dead-letter topic
+        backlogged = crowded or waiting >= self._settings.daemon.max_backlog_nights
         if backlogged != reading.backlogged:
             reading.backlogged = backlogged
             logs.info(

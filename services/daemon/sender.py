@@ -41,14 +41,21 @@ class Sender:
 
     def send(self, key: bytes | None, value: bytes, headers: dict[str, str] | None = None) -> None:
         """Send one message and wait for the broker to confirm it. Raises `NotSent` if it does not."""
-        settings = self._shared.settings
-        encoded = [(name, text.encode(errors="replace")) for name, text in (headers or {}).items()]
+        self.send_all([(key, value, headers or {})])
+
+    def send_all(self, messages: list[tuple[bytes | None, bytes, dict[str, str]]]) -> None:
+        """Send keys, values and headers at once. Raises `NotSent` unless the broker confirms them all."""
+        settings, futures = self._shared.settings, []
         try:
             if self._producer is None:
                 clients.check_listening(settings)
                 clients.ensure_topics(settings, self._topic)
                 self._producer = clients.producer(settings)
-            self._confirm(self._producer.send(self._topic, value, key=key, headers=encoded))
+            for key, value, headers in messages:
+                encoded = [(name, text.encode(errors="replace")) for name, text in headers.items()]
+                futures.append(self._producer.send(self._topic, value, key=key, headers=encoded))
+            for future in futures:
+                self._confirm(future)
         except errors.MessageSizeTooLargeError:
             self.close()
             raise TooLarge("the message is larger than the topic's max.message.bytes") from None

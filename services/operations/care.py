@@ -45,6 +45,9 @@ class SetAside(Record):
     detail: str
     received_at: float
     """In Unix seconds."""
+    content_kept: bool
+    dead_letter_topic: str | None
+    """Null until that topic has confirmed the message."""
 
 
 @operation(writes=True)
@@ -98,7 +101,7 @@ def quarantined_content(host: Host, entry_id: str) -> str | None:
     from streamer.store import quarantine
 
     found = filter(None, (quarantine.get(store, entry_id) for store in host.stores()))
-    return next((b64encode(held.value).decode() for held in found), None)
+    return next((b64encode(held.value).decode() for held in found if held.value is not None), None)
 
 
 @operation(writes=True)

@@ -75,9 +75,10 @@ def accept(rows: Batch, message: Message) -> None:
 def retry(folder: Folder, store: Store, entry_id: str, repaired: bytes | None = None) -> BadMessage | None:
     """Take it in, or `repaired` in its place, as though it had just arrived. Gives any fault."""
     held = quarantine.get(store, entry_id)
-    assert held is not None, "ids come from the quarantine, which deletes nothing"
+    if repaired is None and (held is None or held.value is None):
+        return BadMessage("undecodable", "the content has just been let go; it is on the dead-letter topic")
     try:
-        message = decode(held.value if repaired is None else repaired)
+        message = decode(held.value if held and repaired is None else repaired)
         with batch(folder.home(message.field_id, store)) as rows:
             accept(rows, message)
     except BadMessage as error:
