@@ -36,7 +36,7 @@ def copy_stores(stores: Sequence[Store], folder: Path) -> None:
     for store, path in copies.items():
         if path.exists():
             raise ServiceError(f"{path.name} passed to another daemon during the backup; try again")
-        attachments.mirror(store.path, path)  # so that little is left to copy under the locks
+        attachments.mirror(store.attached_to, path)  # so that little is left to copy under the locks
     with ExitStack() as snapshots:
         with ExitStack() as locks:
             for store in reversed(stores):  # the file of `replay` first, as when a field moves out of it
@@ -44,7 +44,7 @@ def copy_stores(stores: Sequence[Store], folder: Path) -> None:
             cursors = [snapshots.enter_context(store.reading()) for store in stores]
             for store, db in zip(stores, cursors, strict=True):
                 list(store.batches(db, "SELECT count(*) FROM fields"))  # the first query takes the snapshot
-                attachments.mirror(store.path, copies[store])
+                attachments.mirror(store.attached_to, copies[store])
         for store, db in zip(stores, cursors, strict=True):
             rewrite.copy(store, db, copies[store])
 

@@ -30,6 +30,8 @@ _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
 }
 
+# Each is tried if the one before is too little to open a file. Format 1 let rows grow until it was.
+_OPENING_MEMORY = (_CONFIG["memory_limit"], "512MB", "2GB", "8GB")
 _RESTING_MEMORY = "24MB"  # room for what the write-ahead log holds
 
 FAULTS = (duckdb.Error, OSError, ServiceError, Damaged)
@@ -56,6 +58,8 @@ class Store:
         self, path: Path, partition: int | None = None, read_only: bool = False, keep_copy: bool = True
     ) -> None:
         self.path = path.resolve()
+        self.attached_to = self.path
+        """The file to give to `attachments`: the scratch copy, while an older format is only being read."""
         self.partition = partition
         self.read_only = read_only
         self.ledgers: dict[str, Ledger] = {}
@@ -73,8 +77,7 @@ class Store:
             if self.path in _held:
                 raise StoreBusy(self.path)
             log_is_whole = faults.log_is_whole(self.path)  # opening trims it
-            with faults.explained(self.path):
-                self._db = self._open(keep_copy)
+            self._db = self._open(keep_copy)
             if not read_only:
                 _held.add(self.path)
                 remove_draft(shrinking_draft(self.path))
@@ -199,10 +202,19 @@ class Store:
             _held.discard(self.path)
 
     def _open(self, keep_copy: bool) -> DuckDBPyConnection:
+        """Connect to the file with the least memory that serves."""
+        *smaller, largest = (_CONFIG | {"memory_limit": limit} for limit in _OPENING_MEMORY)
+        for config in smaller:
+            with suppress(faults.OutOfMemory):
+                return self._open_with(config, keep_copy)
+        return self._open_with(largest, keep_copy)
+
+    def _open_with(self, config: dict[str, Any], keep_copy: bool) -> DuckDBPyConnection:
         """Connect to the file, upgrading it or, if it may not change, a scratch copy."""
-        db = _connect(self.path, self.read_only)
+        db = _connect(self.path, self.read_only, config)
         try:
-            version = migrations.format_of(db, self.path)
+            with faults.explained(self.path):
+                version = migrations.format_of(db, self.path)
         except BaseException:
             db.close()
             raise
@@ -213,12 +225,14 @@ class Store:
             return _connect(self.path, read_only=False)
         db.close()
         try:
-            with ExitStack() as scratch:
-                folder = Path(scratch.enter_context(TemporaryDirectory(prefix="streamer-")))
-                db = upgrade.as_scratch(self.path, version, folder / "upgraded.duckdb", _CONFIG)
+            with ExitStack() as scratch, faults.explained(self.path):
+                folder = Path(scratch.enter_context(TemporaryDirectory(prefix="streamer-"))).resolve()
+                db = upgrade.as_scratch(self.path, version, folder / "upgraded.duckdb", config)
+                self.attached_to = folder / "upgraded.duckdb"
                 self._scratch = scratch.pop_all()
-        except (duckdb.Error, OSError) as error:
-            raise ServiceError(
+        except (duckdb.Error, OSError, ServiceError) as error:
+            kind = type(error) if isinstance(error, ServiceError) else ServiceError
+            raise kind(
                 f"cannot read {self.path}, of format {version}, through a copy in $TMPDIR: {error}"
             ) from error
         return db
@@ -235,12 +249,12 @@ def remove_draft(draft: Path) -> None:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
-def _connect(path: Path, read_only: bool) -> DuckDBPyConnection:
+def _connect(path: Path, read_only: bool, config: dict[str, Any] = _CONFIG) -> DuckDBPyConnection:
     try:
-        if not read_only and not path.exists():
-            _create(path)
         with faults.explained(path):
-            return duckdb.connect(path, read_only=read_only, config=_CONFIG)
+            if not read_only and not path.exists():
+                _create(path)
+            return duckdb.connect(path, read_only=read_only, config=config)
     except (duckdb.Error, ServiceError) as error:
         if isinstance(error.__cause__, duckdb.ConnectionException) or "Could not set lock" in str(error):
             raise StoreBusy(path) from None

@@ -14,9 +14,9 @@ import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from streamer import __version__
-from streamer.errors import InputError
-from streamer.store import Transaction
-from streamer.store.rows import cursor, execute, insert, scalar
+from streamer.errors import Damaged, InputError
+from streamer.store import Transaction, attachments
+from streamer.store.rows import cursor, execute, insert, path_of, scalar
 
 Json = dict[str, Any]
 
@@ -26,6 +26,40 @@ _BATCH_ROWS = 500  # about 6 MB of candidates
 _HISTORY = """
 CREATE TABLE IF NOT EXISTS migrations (
     version INTEGER NOT NULL, software_version VARCHAR NOT NULL, applied_at DOUBLE NOT NULL
+)"""
+
+_QUARANTINE_2 = """
+ALTER TABLE quarantine RENAME TO quarantine_1;
+CREATE TABLE quarantine (
+    id VARCHAR NOT NULL,
+    number BIGINT NOT NULL,  -- from 1, in order of arrival; the highest row is never deleted
+    topic VARCHAR NOT NULL,
+    "partition" INTEGER NOT NULL,
+    "offset" BIGINT NOT NULL,
+    "key" BLOB,
+    "value" BLOB,  -- null, like the key, if the two exceed 1,024 bytes
+    attached BOOLEAN NOT NULL,  -- the two are then the attachment quarantine-ID, until they are let go
+    key_bytes BIGINT,  -- null without a key
+    size_bytes BIGINT NOT NULL,  -- of the value
+    reason VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL,
+    received_at DOUBLE NOT NULL,
+    forwarded_at DOUBLE,  -- to the dead-letter topic
+    dead_letter_topic VARCHAR,
+    resolved_at DOUBLE  -- taken in by a retry, or dismissed
+);
+-- Format 1 forwarded a message that was too large without its content, so the large ones go again.
+INSERT INTO quarantine BY NAME
+SELECT * EXCLUDE (large, done) REPLACE (
+    CASE WHEN NOT large THEN "key" END AS "key",
+    CASE WHEN NOT large THEN "value" END AS "value",
+    CASE WHEN done OR NOT large THEN forwarded_at END AS forwarded_at
+), large AND NOT done AS attached
+FROM (
+    SELECT *, octet_length("key") AS key_bytes, octet_length("value") AS size_bytes,
+        size_bytes + coalesce(key_bytes, 0) > 1024 AS large,
+        resolved_at IS NOT NULL AND forwarded_at IS NOT NULL AS done
+    FROM quarantine_1
 )"""
 
 
@@ -50,6 +84,18 @@ def _to_format_2(db: Transaction) -> None:
     _rewrite(db, "candidates", "candidate", candidate)
     _rewrite(db, "models", "settings", versioned)
     _rewrite(db, "closings", "settings", versioned)
+    _move_large_values(db)
+
+
+def _move_large_values(db: Transaction) -> None:
+    """Take out of the rows what grows too large for DuckDB, which reads 2,048 values of a column at once."""
+    path = path_of(db)
+    execute(db, _QUARANTINE_2)
+    large = """SELECT id, "key", "value" FROM quarantine_1
+        WHERE id IN (SELECT id FROM quarantine WHERE attached)"""
+    for entry_id, key, value in iter(execute(db, large).fetchone, None):
+        attachments.put(path, f"quarantine-{entry_id}", (key or b"") + value)
+    execute(db, "DROP TABLE quarantine_1")
 
 
 PYTHON_STEPS: dict[int, Callable[[Transaction], None]] = {2: _to_format_2}
@@ -104,7 +150,7 @@ def _rewrite(db: Transaction, table: str, column: str, convert: Callable[[Json],
         try:
             records = [convert(json.loads(text)) for text in rows[column].to_pylist()]
         except (ValueError, TypeError, KeyError) as error:
-            raise InputError(f"a row of {table}.{column} is damaged ({error}); restore a backup") from None
+            raise Damaged(f"a row of {table}.{column} is damaged ({error}); restore a backup") from None
         texts = [json.dumps(record, ensure_ascii=False, separators=(",", ":")) for record in records]
         insert(db, table, rows.drop_columns(column).append_column(column, pa.array(texts, pa.string())))
     execute(db, f"DELETE FROM {table} WHERE rowid < ? AND {column} IS NOT NULL", [end])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, cast
 
 import pyarrow as pa
@@ -76,6 +77,11 @@ def scalar(db: Transaction, query: str, *values: object) -> Any:
     """Return the first value of the first row; None without one."""
     rows = execute(db, query, values).fetchall()
     return rows[0][0] if rows else None
+
+
+def path_of(db: Transaction) -> Path:
+    """Return the file that a transaction runs on."""
+    return Path(scalar(db, "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"))
 
 
 def field_key(db: Transaction, field_id: str) -> int:

@@ -10,7 +10,7 @@ import duckdb
 from duckdb import DuckDBPyConnection
 
 from streamer.errors import InputError, ServiceError
-from streamer.store import Transaction, disk, migrations
+from streamer.store import Transaction, disk, faults, migrations
 from streamer.store.rows import table_names
 
 log = logging.getLogger(__name__)
@@ -25,12 +25,13 @@ def in_place(db: DuckDBPyConnection, path: Path, version: int, keep_copy: bool) 
     # Closing any descriptor of a file drops this process's lock on it, so this one outlives the connection.
     with path.open("rb") as original, db:
         try:
-            if keep_copy:
-                db.execute("CHECKPOINT")  # the copy must not need the write-ahead log
-                _copy(original, path, copy)
-            migrations.apply(db, after=version)
-        except (duckdb.Error, OSError, InputError) as error:
-            kind = InputError if isinstance(error, InputError) else ServiceError
+            with faults.explained(path):
+                if keep_copy:
+                    db.execute("CHECKPOINT")  # the copy must not need the write-ahead log
+                    _copy(original, path, copy)
+                migrations.apply(db, after=version)
+        except (duckdb.Error, OSError, InputError, ServiceError) as error:
+            kind = type(error) if isinstance(error, InputError | ServiceError) else ServiceError
             raise kind(f"the upgrade of {path} failed, and lost nothing: {error}") from error
     if keep_copy:
         log.warning("Upgraded %s. The file as it was is %s; delete that once all is well.", path, copy.name)

@@ -2,6 +2,7 @@
 
 import sys
 from base64 import b64decode, b64encode
+from collections import Counter
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -49,9 +50,6 @@ def command(
     if (show or repaired) and len(ids or []) != 1:
         raise InputError(f"{'--show' if show else '--with'} takes exactly one ID")
     settings = load(config, overrides, data_dir=data_dir)
-    if show and ids:
-        _show(settings, ids[0])
-        return
 
     entries = [entry for reply in ask(settings, care.quarantined) for entry in reply]
     if unknown := sorted(set(ids or []) - {entry.id for entry in entries}):
@@ -59,29 +57,53 @@ def command(
     entries = [entry for entry in entries if not ids or entry.id in ids]
     if not entries:
         print("The quarantine is empty.", file=sys.stderr)
+    elif show:
+        _show(settings, entries[0])
     elif retry:
-        _retry(settings, [entry.id for entry in entries], repaired)
+        _retry(settings, entries, repaired)
     elif dismiss:
         ask(settings, care.dismiss, [entry.id for entry in entries])
         print(f"Dismissed: {len(entries):,}.")
     else:
-        for entry in entries:
-            print(entry.model_dump_json() if as_json else _line(entry))
+        _list(entries, as_json)
+
+
+def _list(entries: "list[SetAside]", as_json: bool) -> None:
+    for entry in entries:
+        print(entry.model_dump_json() if as_json else _line(entry))
+    for partition, count in Counter(entry.partition for entry in entries).items():
+        if count >= limits.MAX_QUARANTINE_ENTRIES:
+            print(
+                f"The list of partition {partition} is full; older messages are on the dead-letter topic.",
+                file=sys.stderr,
+            )
 
 
 def _line(entry: "SetAside") -> str:
     when = datetime.fromtimestamp(entry.received_at, UTC)
     where = f"offset {entry.offset}, {entry.size_bytes:,} bytes"
+    if not entry.content_kept:
+        where += ", only on the dead-letter topic"
     return f"{entry.id}  {when:%Y-%m-%d %H:%M} UTC  {where}  {entry.reason}: {printable(entry.detail)}"
 
 
-def _show(settings: "Settings", entry_id: str) -> None:
+def _way_to(entry: "SetAside") -> str:
+    """Return how to get a message whose content was let go."""
+    return (
+        f"its content was let go to make room. Read it from the topic {entry.dead_letter_topic}, where it has"
+        f" the header id={entry.id} (docs/store.md shows how), and then use --retry {entry.id} --with FILE"
+    )
+
+
+def _show(settings: "Settings", entry: "SetAside") -> None:
     from ...operations import care
     from ...operations.client import ask
 
-    found = [reply for reply in ask(settings, care.quarantined_content, entry_id) if reply is not None]
+    if not entry.content_kept:
+        raise InputError(f"message {entry.id}: {_way_to(entry)}")
+    found = [reply for reply in ask(settings, care.quarantined_content, entry.id) if reply is not None]
     if not found:
-        raise _unknown(entry_id)
+        raise _unknown(entry.id)
     content = b64decode(found[0])
     if sys.stdout.isatty():  # raw bytes could drive the terminal
         print(printable(content.decode(errors="backslashreplace")))
@@ -89,7 +111,7 @@ def _show(settings: "Settings", entry_id: str) -> None:
         sys.stdout.buffer.write(content)
 
 
-def _retry(settings: "Settings", ids: list[str], repaired: Path | None) -> None:
+def _retry(settings: "Settings", entries: "list[SetAside]", repaired: Path | None) -> None:
     from ...operations import care
     from ...operations.client import ask
 
@@ -100,7 +122,13 @@ def _retry(settings: "Settings", ids: list[str], repaired: Path | None) -> None:
         if repaired.stat().st_size > limits.MAX_MESSAGE_BYTES:
             raise InputError(f"--with: {repaired} is over the limit of {limits.MAX_MESSAGE_BYTES:,} bytes")
         content = b64encode(repaired.read_bytes()).decode()
-    faults = {key: fault for reply in ask(settings, care.retry, ids, content) for key, fault in reply.items()}
+    faults: dict[str, str | None] = {
+        entry.id: _way_to(entry) for entry in entries if not (entry.content_kept or repaired)
+    }
+    for reply in ask(
+        settings, care.retry, [entry.id for entry in entries if entry.id not in faults], content
+    ):
+        faults |= reply
     for entry_id, fault in faults.items():
         print(f"{entry_id}  {printable(fault) if fault else 'taken in'}")
     if still_bad := sum(fault is not None for fault in faults.values()):
