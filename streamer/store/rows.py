@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, cast
 
 import pyarrow as pa
@@ -11,6 +12,9 @@ from streamer.store import Transaction
 
 ROW_GROUP_ROWS = 122_880
 """DuckDB writes a whole row group straight to the file, and less than that to its log first."""
+
+_VECTOR_ROWS = 2048  # what DuckDB reads at once
+_BATCH_BYTES = 16 * 2**20
 
 
 def cursor(db: Transaction) -> DuckDBPyConnection:
@@ -50,6 +54,19 @@ def insert(db: Transaction, table: str, rows: pa.Table | Sequence[dict[str, Any]
         del loan.rows
 
 
+def batches(db: Transaction, query: str, values: Sequence[object] = ()) -> Iterator[pa.Table]:
+    """Yield a query's rows as whole row groups if they are narrow, and as some megabytes if they are wide."""
+    gathered, size_bytes = [], 0
+    for rows in cursor(db).sql(query, params=values).to_arrow_reader(_VECTOR_ROWS):
+        gathered.append(rows)
+        size_bytes += rows.nbytes
+        if size_bytes >= _BATCH_BYTES or len(gathered) * _VECTOR_ROWS >= 4 * ROW_GROUP_ROWS:
+            yield pa.Table.from_batches(gathered)
+            gathered, size_bytes = [], 0
+    if gathered:
+        yield pa.Table.from_batches(gathered)
+
+
 def select(db: Transaction, query: str, *values: object) -> list[dict[str, Any]]:
     result = execute(db, query, values)
     names = [column[0] for column in result.description]
@@ -60,6 +77,11 @@ def scalar(db: Transaction, query: str, *values: object) -> Any:
     """Return the first value of the first row; None without one."""
     rows = execute(db, query, values).fetchall()
     return rows[0][0] if rows else None
+
+
+def path_of(db: Transaction) -> Path:
+    """Return the file that a transaction runs on."""
+    return Path(scalar(db, "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"))
 
 
 def field_key(db: Transaction, field_id: str) -> int:
