@@ -3,14 +3,24 @@
 These classes repeat the science's records on purpose: a change to those must not reach the wire.
 """
 
+import math
 from datetime import date
 from typing import Literal
 
 from streamer.messages.records import Tense
 from streamer.record import Record
-from streamer.science.signal import Signal
+from streamer.science import signal as science
 
 AlertType = Literal["initial", "update", "retraction"]
+
+MAX_ALERT_BYTES = 150_000
+"""What the limits on lists, ids and text come to at worst; Kafka takes 1 MB unless it is told otherwise."""
+_MOST_COMING_TRANSITS = 100
+"""The most that `alerts.next_transits` can ask for."""
+_LONGEST_DETAIL = 250
+"""In characters: room for a star's id and a sentence."""
+_LONGEST_REASON = 2500
+"""Room for an observer's note of 2,000."""
 
 
 class Neighbour(Record):
@@ -110,10 +120,44 @@ class Alert(Record):
     settings_hash: str
 
 
-def alert_about(signal: Signal, **envelope: object) -> Alert:
+def alert_about(signal: science.Signal, **envelope: object) -> Alert:
     """Return the alert for a signal, taking at every depth only the fields that the wire form names.
 
     `envelope` gives the fields from `alert_id` on.
     """
     fit = {name: value for name, value in signal if name in Alert.model_fields}
-    return Alert.model_validate(fit | envelope, from_attributes=True)
+    return _bounded(Alert.model_validate(fit | envelope, from_attributes=True), signal.host)
+
+
+def bounded(alert: Alert) -> Alert:
+    """Return the alert within `MAX_ALERT_BYTES`. One that keeps to every limit comes back equal.
+
+    Ids are left whole, since intake has bounded them.
+    """
+    return _bounded(alert, science.Host.model_validate(alert.host, from_attributes=True))
+
+
+def _bounded(alert: Alert, host: science.Host) -> Alert:
+    host, remark = host.bounded(), ""
+    if host.neighbours and host.unlisted_neighbours:
+        count = len(host.neighbours)
+        remark = f"; {count} of the {count + host.unlisted_neighbours} neighbours are listed"
+    best = sorted(alert.transits, key=lambda transit: transit.depth_err_mag)[: science.MOST_TRANSITS]
+    step = math.ceil(len(alert.folded.hours) / science.FOLDED_BINS) or 1
+    changes = {
+        "host": Host.model_validate(host, from_attributes=True),
+        "aliases": alert.aliases[: science.MOST_ALIASES],
+        "transits": sorted(best, key=lambda transit: transit.bjd_tdb),
+        "folded": Folded(**{name: values[::step] for name, values in alert.folded}),
+        "tests": [
+            test.model_copy(update={"detail": _cut(test.detail, _LONGEST_DETAIL)}) for test in alert.tests
+        ],
+        "reason": _cut(alert.reason, _LONGEST_REASON),
+        "alert_reason": _cut(alert.alert_reason, _LONGEST_REASON - len(remark)) + remark,
+        "next_transits": alert.next_transits[:_MOST_COMING_TRANSITS],
+    }
+    return alert.model_copy(update=changes)
+
+
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"

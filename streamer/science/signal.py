@@ -1,14 +1,22 @@
 """A vetted signal: everything that an alert, a page or `streamer search` says about it."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import AfterValidator
 
+from streamer.arrays import F64, I64
 from streamer.record import Record
 
 Verdict = Literal["pass", "warn", "fail", "not_evaluated"]
 Priority = Literal["high", "normal"]
+
+# These bound the size of a signal, and so of an alert. Each is more than an observer reads.
+MOST_NEIGHBOURS = 50
+MOST_ALIASES = 4
+MOST_TRANSITS = 50
+FOLDED_BINS = 30
 
 
 class Outcome(Record):
@@ -72,7 +80,44 @@ class Host(Record):
     mass_msun: float | None = None
     radius_source: Literal["catalog", "parallax", "temperature"] | None = None
     neighbours: list[Neighbour] | None = None
-    """None without a catalogue row; empty when the aperture is clear."""
+    """Nearest first. None without a catalogue row; empty when the aperture is clear."""
+    unlisted_neighbours: int = 0
+    """How many more the aperture holds."""
+    unlisted_without_mag: int = 0
+    """How many of those have no magnitude to compare."""
+
+    def bounded(self) -> "Host":
+        """Gives the host with only the neighbours that are worth listing, and the rest counted."""
+        if self.neighbours is None or len(self.neighbours) <= MOST_NEIGHBOURS:
+            return self
+        return self.with_neighbours([])
+
+    def with_neighbours(self, more: Sequence[Neighbour], unlisted: int = 0, without_mag: int = 0) -> "Host":
+        """Gives the host with more neighbours, and with more that are only counted."""
+        every = sorted([*(self.neighbours or ()), *more], key=lambda other: other.star_id)
+        separation_arcsec = np.array([other.separation_arcsec for other in every])
+        delta_mag = np.array([other.delta_mag for other in every], np.float64)
+        listed = worth_listing(separation_arcsec, delta_mag)
+        without_mag += int(np.isnan(np.delete(delta_mag, listed)).sum())
+        changes = {
+            "neighbours": [every[index] for index in listed],
+            "unlisted_neighbours": self.unlisted_neighbours + unlisted + len(every) - len(listed),
+            "unlisted_without_mag": self.unlisted_without_mag + without_mag,
+        }
+        return self.model_copy(update=changes)
+
+
+def worth_listing(separation_arcsec: F64, delta_mag: F64) -> I64:
+    """Picks the brightest neighbours and as many of the nearest others, and gives them nearest first.
+
+    Those can best fake a transit, and are the hardest to resolve. Ties go to the earlier; NaN is faintest.
+    Picking among the picks of several parts gives the same as picking among all.
+    """
+    nearest = np.argsort(separation_arcsec, kind="stable")
+    picked = np.zeros(len(nearest), np.bool_)
+    picked[np.argsort(delta_mag[nearest], kind="stable")[: MOST_NEIGHBOURS // 2]] = True
+    picked[np.flatnonzero(~picked)[: MOST_NEIGHBOURS // 2]] = True
+    return nearest[picked]
 
 
 class Dip(Record):
@@ -94,7 +139,7 @@ class FittedWith(Record):
     restored: list[Dip]
     """The dips beside which the star's trend and SysRem coefficients were fitted again."""
     removed: list[Dip]
-    """The dips that were then taken out, to leave this signal alone."""
+    """The dips that were then taken out, to leave this signal alone; of many spoilt transits, the worst."""
 
 
 class SignalFit(Record):
@@ -126,7 +171,8 @@ class SignalFit(Record):
     planet_radius_rjup: float | None
     duration_ratio: float | None
     """η: the duration over that of a central transit."""
-    host: Host
+    host: Annotated[Host, AfterValidator(Host.bounded)]
+    """One that was stored with all its neighbours is cut down as it is read."""
     aliases: list[Alias]
     transits: list[Transit]
     """The observed transits; the best 50 when there are more."""

@@ -14,7 +14,7 @@ from streamer.science.fit.stretches import whitener_around
 from streamer.science.fit.transit import FittedTransit
 from streamer.science.lightcurve import Curve
 from streamer.science.search.selection import MASKING_DELTA_CHI2
-from streamer.science.signal import Dip, Host, SignalFit, predicts
+from streamer.science.signal import MOST_ALIASES, Dip, Host, SignalFit, predicts
 from streamer.settings.vetting import VettingSettings
 
 FAINTEST_SIGMA = 6.5
@@ -29,7 +29,6 @@ _WAVE_SHARE = 0.8
 """A dip that a sinusoid fits this well is variability, and masking it would uncover only more of the same."""
 _SAME_ORBIT_SHARE = 0.75
 """Of a dip's Δχ². If a second eclipse at another dip's period gives as much, the two are one binary."""
-_MOST_ALIASES = 4
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ def next_dip(
     transit = FittedTransit(curve, whiten, best, [])
     # Most dips are plainly noise, and are spared the measuring of it.
     significance = transit.significance if best.signal_to_noise >= FAINTEST_SIGMA else best.signal_to_noise
-    found = Found(as_dip(best), best.ephemeris, [fit.ephemeris for fit in rest[:_MOST_ALIASES]], significance)
+    found = Found(as_dip(best), best.ephemeris, [fit.ephemeris for fit in rest[:MOST_ALIASES]], significance)
 
     if found.real and (echo := _as_an_echo(found, transit, earlier)):
         return echo

@@ -21,6 +21,8 @@ _MIDDLE_DURATIONS = 0.3
 """Within this of mid-transit, the softened box has nine tenths of its depth or more."""
 _MOST_SPOILT, _MOST_SPOILT_OF_A_PARITY = 0.22, 0.45
 """Shares of the transits, and of their weight. More are evidence against the signal, or for a binary."""
+_MOST_SPOILT_STORED = 100
+"""Years of a short period can spoil thousands. The fit leaves out all; the pages, only so many."""
 
 
 @dataclass(frozen=True)
@@ -94,19 +96,20 @@ def _fit_alone(
         return FittedTransit(curve, whiten, fit, aliases, widening)
 
     transit = refine(recipe.removed, first.ephemeris)
+    spoilt: list[Dip] = []
     if (
         transit
         and settings.drop_spoilt_transits
         and (spoilt := _spoilt(transit, settings.single_depth_tolerance))
     ):
-        recipe = FittedWith(
-            softness=settings.softness, restored=recipe.restored, removed=[*recipe.removed, *spoilt]
-        )
-        transit = refine(recipe.removed, transit.fit.ephemeris)
+        usual_mag = transit.fit.depth_mag
+        transit = refine([*recipe.removed, *spoilt], transit.fit.ephemeris)
+        worst = sorted(spoilt, key=lambda dip: -abs(dip.depth_mag - usual_mag))[:_MOST_SPOILT_STORED]
+        worst.sort(key=lambda dip: dip.epoch_bjd_tdb)
+        recipe = recipe.model_copy(update={"removed": [*recipe.removed, *worst]})
     spoilt_middles = sum(
         bool(np.abs(restored.bjd_tdb - dip.epoch_bjd_tdb).min() < _MIDDLE_DURATIONS * dip.duration_days)
-        for dip in recipe.removed
-        if dip.kind == "spoilt"
+        for dip in spoilt
     )
     return FittedSignal(transit, recipe, spoilt_middles) if transit else None
 

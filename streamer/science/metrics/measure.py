@@ -14,15 +14,12 @@ from streamer.science.metrics.field import FieldMetrics
 from streamer.science.metrics.paper import PaperMetrics, measure_as_the_paper
 from streamer.science.metrics.system import SystemMetrics, measure_system
 from streamer.science.search.finer import StarPeaks
-from streamer.science.signal import Alias, Folded, SignalFit, Transit
+from streamer.science.signal import FOLDED_BINS, MOST_TRANSITS, Alias, Folded, SignalFit, Transit
 from streamer.settings import Science
 
 _WING_DURATIONS = 1.0
 """Further than this from mid-transit, the softened box is under a thousandth of its depth."""
 
-# These bound an alert's size.
-_MOST_TRANSITS = 50
-_FOLDED_BINS = 30
 _FOLDED_DURATIONS = 5.0
 
 
@@ -128,7 +125,7 @@ def _transits(found: FittedTransit) -> list[Transit]:
             depth_err_mag=transits.err_mag[index],
             points=int(transits.points[index]),
         )
-        for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:_MOST_TRANSITS])
+        for index in np.sort(np.argsort(transits.err_mag, kind="stable")[:MOST_TRANSITS])
     ]
 
 
@@ -137,9 +134,7 @@ def _folded(found: FittedTransit) -> Folded:
     reach_days = min(_FOLDED_DURATIONS * ephemeris.duration_days, ephemeris.period_days) / 2
     offset_days = ephemeris.offset_days(curve.bjd_tdb)
     near = np.abs(offset_days) < reach_days
-    slot = np.minimum((offset_days[near] / reach_days + 1) * _FOLDED_BINS / 2, _FOLDED_BINS - 1).astype(
-        np.intp
-    )
+    slot = np.minimum((offset_days[near] / reach_days + 1) * FOLDED_BINS / 2, FOLDED_BINS - 1).astype(np.intp)
     weight, days, mag = (
         np.bincount(slot, (curve.search_weight * values)[near])
         for values in (1.0, offset_days, curve.mag - found.fit.level_mag)
