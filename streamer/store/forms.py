@@ -36,7 +36,8 @@ SIGNAL = _keys(
     delta_chi2 signal_to_noise signal_to_red_noise ellipsoidal_signal_to_noise
     transit_count planet_radius_rjup duration_ratio metrics passed priority reason""",
     host=_keys(
-        "ra_deg dec_deg vmag jmag hmag kmag tic_id teff_k spectral_type radius_rsun mass_msun radius_source",
+        """ra_deg dec_deg vmag jmag hmag kmag tic_id teff_k spectral_type radius_rsun mass_msun radius_source
+        unlisted_neighbours unlisted_without_mag""",
         neighbours=_list_of("star_id separation_arcsec delta_mag"),
     ),
     aliases=_list_of("period_days epoch_bjd_tdb delta_chi2"),

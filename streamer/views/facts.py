@@ -60,7 +60,8 @@ def star_facts(star: StarReport, signal: Signal | None) -> Facts:
                 f"{n.star_id} at {n.separation_arcsec:.0f}″, Δm {number(n.delta_mag, 1)}"
                 for n in host.neighbours
             )
-            facts["In the aperture"] = "; ".join(near) or "nothing else"
+            more = f"; and {host.unlisted_neighbours:,} more" if host.unlisted_neighbours else ""
+            facts["In the aperture"] = "; ".join(near) + more or "nothing else"
     if search := star.search:
         facts["Mean magnitude"] = number(search.mean_mag)
         facts["Points"] = brief(search.points)
