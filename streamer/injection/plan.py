@@ -1,15 +1,15 @@
 """Which transits to inject, and into which stars."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.record import Record
+from streamer.science.host.sky import Sky
 from streamer.science.host.star import describe_host
 from streamer.settings.search import SearchSettings
 from streamer.simulate.eclipse import RJUP_PER_RSUN, Eclipse, separation_rsun
@@ -61,18 +61,19 @@ class Target:
 def targets(
     star_ids: Sequence[str],
     eligible: Sequence[int],
-    catalog: Mapping[str, CatalogStar],
+    sky: Sky,
     search: SearchSettings,
 ) -> list[Target]:
-    found = []
-    for star in eligible:
-        host = describe_host(catalog.get(star_ids[star]), None)
+    mass_msun = search.stellar_mass_msun
+    found = {
+        star_ids[star]: Target(star, mass_msun**_MASS_RADIUS_EXPONENT, mass_msun, known=False)
+        for star in eligible
+    }
+    for row in sky.stars(list(found)):
+        host = describe_host(row, None)
         if host.radius_rsun and host.mass_msun:
-            found.append(Target(star, host.radius_rsun, host.mass_msun, known=True))
-        else:
-            mass_msun = search.stellar_mass_msun
-            found.append(Target(star, mass_msun**_MASS_RADIUS_EXPONENT, mass_msun, known=False))
-    return found
+            found[row.star_id] = Target(found[row.star_id].star, host.radius_rsun, host.mass_msun, known=True)
+    return list(found.values())
 
 
 def draw(

@@ -19,6 +19,7 @@ from streamer.science.detrend import incremental
 from streamer.science.detrend.model import Model
 from streamer.science.field import examine_field
 from streamer.science.findings import Context, Findings
+from streamer.science.host.sky import Sky
 from streamer.settings import Science
 from streamer.simulate.eclipse import Eclipse
 from streamer.simulate.score import Ephemeris, match, standing
@@ -48,7 +49,7 @@ def inject(field: Field, plan: Plan, round: int) -> list[Injection]:
     taken = {candidate.signal.star_id for candidate in field.context.candidates if candidate.standing}
     measured: list[int] = np.flatnonzero(field.model.stars.points).tolist()
     eligible = [star for star in measured if data.star_ids[star] not in taken]
-    stars = targets(data.star_ids, eligible, {star.star_id: star for star in field.context.catalog}, search)
+    stars = targets(data.star_ids, eligible, Sky(field.context.catalog), search)
     count = plan.rounds(len(data.star_ids))[round]
     planets = draw(stars, count, float(data.bjd_tdb.mean()), plan, search, round)
     ((findings, alerts),) = _looks(field, altered.with_transits(data, planets), 1)

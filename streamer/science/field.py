@@ -8,6 +8,7 @@ from itertools import compress
 
 import numpy as np
 
+from streamer.catalog import CatalogStar
 from streamer.photometry import FieldData
 from streamer.science.decide.verdicts import decide
 from streamer.science.detrend import apply
@@ -15,13 +16,14 @@ from streamer.science.detrend.model import Model
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.findings import STAR_RESULTS, Alerted, Context, Findings
 from streamer.science.host.sky import FrameClock, Sky
-from streamer.science.lightcurve import Target, curve_of, host_of
+from streamer.science.host.star import describe_host
+from streamer.science.lightcurve import Target, curve_of
 from streamer.science.metrics.field import compare_with_the_field, gather
 from streamer.science.metrics.measure import Measured
 from streamer.science.search import selection
 from streamer.science.search.finer import finer_grid
 from streamer.science.search.grid import plan
-from streamer.science.signal import Signal
+from streamer.science.signal import Host, Signal
 from streamer.science.vet import Searching, Vetted, vet_stars
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
@@ -73,23 +75,20 @@ class FieldStars:
     """Gives each of a field's detrended stars its own times, SysRem functions and catalogue row."""
 
     def __init__(self, data: FieldData, model: Model, context: Context, settings: VettingSettings) -> None:
-        self.sky, self.span_days = Sky(context.catalog), float(np.ptp(data.bjd_tdb))
+        self._sky, self.span_days = Sky(context.catalog), float(np.ptp(data.bjd_tdb))
         self._alerted: dict[str, list[Alerted]] = defaultdict(list)
         for candidate in context.candidates:
             self._alerted[candidate.signal.star_id].append(candidate)
         self._clock = FrameClock(
-            data.bjd_tdb, self.sky, data.star_ids, context.reference, context.barycentric
+            data.bjd_tdb, self._sky, data.star_ids, context.reference, context.barycentric
         )
         self._basis = cache(partial(apply.applied_basis, model, data.bjd_tdb))
         self._settings = settings
 
     def target(self, star_id: str, residuals: Residuals, row: int) -> Target:
-        """Gives one row of the residuals as vetting sees it."""
-        star = self.sky.stars.get(star_id)
-        bjd_tdb, corrected = self._clock.times_for(star)
-        curve = curve_of(residuals, row, bjd_tdb, self._basis(float(residuals.window_days[row])))
-        host = host_of(star, self.sky, self._settings)
-        return Target(star_id, curve, float(residuals.mean_mag[row]), star, host, corrected)
+        """Gives one row of the residuals as vetting sees it, but for the star's neighbours."""
+        star = next(self._sky.stars([star_id]), None)
+        return self._target(star_id, residuals, row, star, describe_host(star, None))
 
     def to_vet(self, columns: selection.Columns, residuals: Residuals) -> Iterator[list[Searching]]:
         """Gives, in batches, the stars that the cuts leave and those that have a candidate."""
@@ -98,10 +97,24 @@ class FieldStars:
         known &= residuals.points >= self._settings.min_points
         rows = np.flatnonzero(selection.worth_vetting(columns, self.span_days, self._settings) | known)
         for start in range(0, len(rows), _VETTED_AT_ONCE):
+            batch = {star_ids[row]: row for row in rows[start : start + _VETTED_AT_ONCE]}
+            stars = list(self._sky.stars(list(batch)))
+            hosts = self._sky.hosts(stars, self._settings.aperture_arcsec, self._settings.neighbour_range_mag)
+            listed = {star.star_id: (star, host) for star, host in zip(stars, hosts, strict=True)}
             yield [
-                Searching(self.target(star_ids[row], residuals, row), self._alerted[star_ids[row]])
-                for row in rows[start : start + _VETTED_AT_ONCE]
+                Searching(
+                    self._target(star_id, residuals, row, *listed.get(star_id, (None, Host()))),
+                    self._alerted[star_id],
+                )
+                for star_id, row in batch.items()
             ]
+
+    def _target(
+        self, star_id: str, residuals: Residuals, row: int, star: CatalogStar | None, host: Host
+    ) -> Target:
+        bjd_tdb, corrected = self._clock.times_for(star)
+        curve = curve_of(residuals, row, bjd_tdb, self._basis(float(residuals.window_days[row])))
+        return Target(star_id, curve, float(residuals.mean_mag[row]), star, host, corrected)
 
 
 def _conclude(
@@ -113,7 +126,7 @@ def _conclude(
 ) -> Findings:
     """Tests every measured signal beside the rest of the field, and gives each vetted star its stage."""
     fits = [measured.fit for star in vetted.values() for measured in star.signals]
-    field = gather(columns, fits, earlier, stars.sky, stars.span_days, settings.aperture_arcsec)
+    field = gather(columns, fits, earlier, stars.span_days, settings.aperture_arcsec)
 
     def tested(measured: Measured) -> Signal:
         metrics = replace(measured.metrics, field=compare_with_the_field(measured.fit, field))

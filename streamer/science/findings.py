@@ -8,6 +8,7 @@ import pyarrow as pa
 from streamer.arrays import Mask
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction
+from streamer.science.host.catalog import Catalog
 from streamer.science.signal import Signal
 
 # How far a star got. Each stage but the last names the cut that stopped it.
@@ -67,7 +68,7 @@ class Alerted:
 class Context:
     """What is known about a field apart from its photometry."""
 
-    catalog: Sequence[CatalogStar] = ()
+    catalog: Catalog | Sequence[CatalogStar] = ()
     candidates: Sequence[Alerted] = ()
     """Standing and retracted; their stars are vetted whatever the coarse search says."""
     touched: Mask | None = None

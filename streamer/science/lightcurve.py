@@ -8,10 +8,7 @@ from streamer.arrays import F32, F64, I32, Mask
 from streamer.catalog import CatalogStar
 from streamer.science.detrend import seasons, uneven, variability
 from streamer.science.detrend.residuals import Residuals
-from streamer.science.host.sky import Sky
-from streamer.science.host.star import describe_host
 from streamer.science.signal import Host
-from streamer.settings.vetting import VettingSettings
 
 _LEAST_FORMAL_SHARE = 1e-5
 """Of a point's variance. Below this, single precision leaves nothing of the formal part."""
@@ -115,9 +112,3 @@ def stretches(bjd_tdb: F64, variance: F64, window_days: float, unlevelled: Mask 
     for lone in variability.lone_stretches(bjd_tdb, window_days) if window_days else ():
         alone[lone] = True
     return np.where(alone, LONE, label) if (~alone & (label == USUAL)).any() else label
-
-
-def host_of(star: CatalogStar | None, sky: Sky, settings: VettingSettings) -> Host:
-    """Describes a star and the neighbours in its aperture."""
-    reach = settings.aperture_arcsec, settings.neighbour_range_mag
-    return describe_host(star, None if star is None else sky.neighbours(star, *reach))

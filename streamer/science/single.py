@@ -8,7 +8,8 @@ from streamer.photometry import LightCurve
 from streamer.science.decide.verdicts import decide
 from streamer.science.detrend.single import detrend_curve, in_short_groups
 from streamer.science.host.sky import Sky
-from streamer.science.lightcurve import Target, curve_of, host_of
+from streamer.science.host.star import describe_host
+from streamer.science.lightcurve import Target, curve_of
 from streamer.science.search.finer import finer_grid
 from streamer.science.signal import Signal
 from streamer.science.vet import Searching, vet_stars
@@ -29,7 +30,9 @@ def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 
     if stars.points[0] < settings.min_points:
         return Searched([], f"usable points: {stars.points[0]}; at least {settings.min_points} are needed")
     points = curve_of(stars, 0, curve.bjd_tdb, np.zeros((0, len(curve.bjd_tdb))), in_short_groups(curve))
-    host = host_of(curve.star, sky, settings)
+    host = describe_host(curve.star, None)
+    if curve.star and any(sky.stars([curve.star.star_id])):
+        [host] = sky.hosts([curve.star], settings.aperture_arcsec, settings.neighbour_range_mag)
     target = Target(curve.star_id, points, float(stars.mean_mag[0]), curve.star, host, curve.barycentric)
     grid = finer_grid(curve.bjd_tdb, science.search)
     [vetted] = vet_stars([Searching(target, thorough=True)], curve.bjd_tdb, grid, science, threads)

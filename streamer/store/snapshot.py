@@ -8,10 +8,10 @@ from datetime import date
 import numpy as np
 
 from streamer.arrays import F32, I64
-from streamer.catalog import CatalogStar
 from streamer.photometry import Direction, FieldData
 from streamer.science.host.sky import Sky, align_times
-from streamer.store import Transaction, catalog, points
+from streamer.store import Transaction, points
+from streamer.store.catalog import StoredCatalog
 from streamer.store.database import Store
 from streamer.store.quality import NightStatus, night_statuses
 from streamer.store.rows import cursor, execute, field_key, scalar
@@ -40,7 +40,7 @@ class Snapshot:
     frames: I64
     """The store's number for each frame of `data`."""
     nights: dict[date, NightStatus]
-    catalog: list[CatalogStar]
+    catalog: StoredCatalog
     reference: Direction | None
     barycentric: bool
 
@@ -61,15 +61,15 @@ def load(store: Store, db: Transaction, field_id: str, sequence: int, chunk_mb: 
     columns = execute(db, _FRAMES, [field_id, sequence]).fetchnumpy()
     used = np.isin(columns["night"], [night.toordinal() for night in nights if nights[night] == "used"])
     frame, night, as_sent, barycentric, ra, dec = (np.asarray(column)[used] for column in columns.values())
-    stars = catalog.load(db, field_id, sequence)
-    bjd_tdb, reference, corrected = align_times(as_sent, barycentric, ra, dec, Sky(stars), star_ids)
+    catalog = StoredCatalog(store, field_id, sequence)
+    bjd_tdb, reference, corrected = align_times(as_sent, barycentric, ra, dec, Sky(catalog), star_ids)
     order = np.argsort(bjd_tdb, kind="stable")
     frames = frame[order].astype(np.int64)
 
     chunk_stars = max(1, chunk_mb * 2**20 // (_POINT_BYTES * max(len(frames), 1)))
     read = _reader(store, field_key(db, field_id), sequence, len(star_ids), frames, chunk_stars)
     data = FieldData(star_ids, bjd_tdb[order], night[order].astype(np.int64), read, chunk_stars)
-    return Snapshot(field_id, sequence, data, frames, nights, stars, reference, corrected)
+    return Snapshot(field_id, sequence, data, frames, nights, catalog, reference, corrected)
 
 
 def changed_frames(db: Transaction, snapshot: Snapshot, since: int) -> list[int]:
@@ -80,7 +80,7 @@ def changed_frames(db: Transaction, snapshot: Snapshot, since: int) -> list[int]
 
 
 def catalog_changed(db: Transaction, snapshot: Snapshot, since: int) -> bool:
-    query = "SELECT count(*) FROM catalog WHERE field_id = ? AND sequence > ? AND sequence <= ?"
+    query = "SELECT 1 FROM catalog WHERE field_id = ? AND sequence > ? AND sequence <= ? LIMIT 1"
     return bool(scalar(db, query, snapshot.field_id, since, snapshot.sequence))
 
 

@@ -1,15 +1,18 @@
 """Where a field's stars are: their neighbours, and the light's travel time to each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 from scipy.spatial import KDTree
 
 from streamer.arrays import F64, Mask
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction
-from streamer.science.signal import Neighbour
+from streamer.science.host.catalog import Catalog, Cells, ListedCatalog
+from streamer.science.host.star import describe_host
+from streamer.science.signal import Host, Neighbour, worth_listing
 from streamer.times import Place, at_earth, barycentric_delay_days, delay_days, unit_vectors
 
 _ARCSEC = np.pi / 180 / 3600
@@ -20,49 +23,78 @@ _WIDEST_FIELD_DEG = 30.0
 _BANDS = ("vmag", "jmag", "hmag", "kmag")
 
 
-def separation_arcsec(one: CatalogStar, other: CatalogStar) -> float:
-    """Return the angle between two stars."""
-    first, second = _directions([one, other])
-    return float(2 * np.arcsin(min(np.linalg.norm(first - second) / 2, 1.0)) / _ARCSEC)
+def separation_arcsec(one: F64, others: F64) -> F64:
+    """Return the angles between unit vectors."""
+    chords = one - others
+    return np.asarray(2 * np.arcsin(np.minimum(np.sqrt(np.vecdot(chords, chords)) / 2, 1.0)) / _ARCSEC)
 
 
 class Sky:
-    """A catalogue, by id and by position."""
+    """Answers from a catalogue, and keeps none of it. Each question may read it through, so ask for many."""
 
-    def __init__(self, catalog: Sequence[CatalogStar]) -> None:
-        self.stars = {star.star_id: star for star in catalog}
+    def __init__(self, catalog: Catalog | Sequence[CatalogStar]) -> None:
+        self._catalog = ListedCatalog(catalog) if isinstance(catalog, Sequence) else catalog
 
-    def neighbours(self, star: CatalogStar, radius_arcsec: float, range_mag: float) -> list[Neighbour] | None:
-        """Return the stars near this one, nearest first; None if the catalogue does not cover it."""
-        if star.star_id not in self.stars:
-            return None
-        rows, tree = self._index
-        inside = tree.query_ball_point(unit_vectors(star.ra, star.dec), radius_arcsec * _ARCSEC)
-        found = [
-            Neighbour(
-                star_id=other.star_id,
-                separation_arcsec=separation_arcsec(star, other),
-                delta_mag=_fainter_by(star, other),
-            )
-            for other in (rows[index] for index in inside)
-            if other.star_id != star.star_id
-        ]
-        found = [other for other in found if other.delta_mag is None or other.delta_mag < range_mag]
-        return sorted(found, key=lambda other: (other.separation_arcsec, other.star_id))
+    def stars(self, star_ids: Sequence[str]) -> Iterator[CatalogStar]:
+        """Return the rows of those of these stars that have one."""
+        return (CatalogStar(**row) for rows in self._catalog.named(star_ids) for row in rows.to_pylist())
+
+    def hosts(self, stars: Sequence[CatalogStar], radius_arcsec: float, range_mag: float) -> list[Host]:
+        """Describe stars that the catalogue covers, each with the neighbours in its aperture."""
+        hosts = [describe_host(star, []) for star in stars]
+        if not stars:
+            return hosts
+        for rows in self._catalog.within(Cells.around(stars, radius_arcsec / 3600)):
+            patch = _Patch(rows)
+            hosts = [
+                patch.added_to(host, star, radius_arcsec, range_mag)
+                for host, star in zip(hosts, stars, strict=True)
+            ]
+        return hosts
 
     def centre(self, star_ids: Sequence[str]) -> F64 | None:
         """Return the mean direction of these stars; None if they are unknown, or too far apart."""
-        known = [self.stars[star_id] for star_id in star_ids if star_id in self.stars]
+        known = [_directions(rows) for rows in self._catalog.named(star_ids) if len(rows)]
         if not known:
             return None
-        mean: F64 = _directions(known).mean(axis=0)
+        mean: F64 = np.concatenate(known).mean(axis=0)
         length = np.linalg.norm(mean)
         return mean / length if length > np.cos(np.radians(_WIDEST_FIELD_DEG)) else None
 
-    @cached_property
-    def _index(self) -> tuple[list[CatalogStar], KDTree]:
-        rows = list(self.stars.values())
-        return rows, KDTree(_directions(rows))
+
+class _Patch:
+    """Some rows of a catalogue, by position."""
+
+    def __init__(self, rows: pa.Table) -> None:
+        rows = rows.sort_by("star_id")  # which settles ties
+        self._star_ids = rows["star_id"].to_numpy()
+        self._mags = {band: rows[band].to_numpy() for band in _BANDS}
+        self._tree = KDTree(_directions(rows))
+
+    def added_to(self, host: Host, star: CatalogStar, radius_arcsec: float, range_mag: float) -> Host:
+        """Return the star's host with those of these rows that are its neighbours."""
+        direction = unit_vectors(star.ra, star.dec)
+        inside = np.sort(self._tree.query_ball_point(direction, radius_arcsec * _ARCSEC))
+        if not len(inside):
+            return host
+        delta_mag = np.full(len(inside), np.nan)
+        for band in _BANDS:  # the first that both have
+            if (own := getattr(star, band)) is not None:
+                delta_mag = np.where(np.isnan(delta_mag), self._mags[band][inside] - own, delta_mag)
+        counted = (self._star_ids[inside] != star.star_id) & ~(delta_mag >= range_mag)
+        inside, delta_mag = inside[counted], delta_mag[counted]
+        separation = separation_arcsec(direction, self._tree.data[inside])
+        listed = worth_listing(separation, delta_mag)
+        neighbours = [
+            Neighbour(
+                star_id=self._star_ids[inside[index]],
+                separation_arcsec=separation[index],
+                delta_mag=None if np.isnan(delta_mag[index]) else delta_mag[index],
+            )
+            for index in listed
+        ]
+        unlisted = np.delete(delta_mag, listed)
+        return host.with_neighbours(neighbours, len(unlisted), int(np.isnan(unlisted).sum()))
 
 
 class FrameClock:
@@ -122,13 +154,5 @@ def align_times(
     return aligned, None if centred.any() and centre is None else reference, True
 
 
-def _directions(stars: Sequence[CatalogStar]) -> F64:
-    return unit_vectors(np.array([star.ra for star in stars]), np.array([star.dec for star in stars]))
-
-
-def _fainter_by(star: CatalogStar, other: CatalogStar) -> float | None:
-    for band in _BANDS:
-        own, its = getattr(star, band), getattr(other, band)
-        if own is not None and its is not None:
-            return float(its - own)
-    return None
+def _directions(rows: pa.Table) -> F64:
+    return unit_vectors(rows["ra"].to_numpy(), rows["dec"].to_numpy())

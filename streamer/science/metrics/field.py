@@ -9,8 +9,9 @@ import numpy as np
 
 from streamer.arrays import F64, I64, Mask
 from streamer.science.findings import Findings
-from streamer.science.host.sky import Sky, separation_arcsec
+from streamer.science.host.sky import separation_arcsec
 from streamer.science.signal import SignalFit
+from streamer.times import unit_vectors
 
 _LEAK_APERTURES = 4.0
 """How far light is taken to leak, in radii of the aperture."""
@@ -41,7 +42,6 @@ class Field:
     peak_star_ids: np.ndarray
     peaks: F64
     """The period and epoch of the strongest coarse peak of every star that has a notable one."""
-    sky: Sky
     span_days: float
     aperture_arcsec: float
 
@@ -54,7 +54,6 @@ def gather(
     columns: Mapping[str, np.ndarray],
     signals: Sequence[SignalFit],
     earlier: Findings | None,
-    sky: Sky,
     span_days: float,
     aperture_arcsec: float,
 ) -> Field:
@@ -66,7 +65,7 @@ def gather(
     star_ids, period, epoch, red = (columns[name] for name in names)
     notable = red > _NOTABLE_SIGNAL_TO_RED_NOISE
     peaks = np.column_stack([period[notable], epoch[notable]])
-    return Field(signals, star_ids[notable], peaks, sky, span_days, aperture_arcsec)
+    return Field(signals, star_ids[notable], peaks, span_days, aperture_arcsec)
 
 
 def compare_with_the_field(signal: SignalFit, field: Field) -> FieldMetrics:
@@ -126,7 +125,7 @@ def _same_within_errors(signal: SignalFit, other: SignalFit) -> bool:
 
 
 def _could_leak(signal: SignalFit, other: SignalFit, field: Field) -> bool:
-    one, two = field.sky.stars.get(signal.star_id), field.sky.stars.get(other.star_id)
-    if one is None or two is None:
-        return True
-    return separation_arcsec(one, two) < _LEAK_APERTURES * field.aperture_arcsec
+    """Compares the hosts' positions. Those of earlier signals hold, since a new catalogue renews them all."""
+    places = [(one.host.ra_deg, one.host.dec_deg) for one in (signal, other)]
+    known = [unit_vectors(ra, dec) for ra, dec in places if ra is not None and dec is not None]
+    return len(known) < 2 or bool(separation_arcsec(*known) < _LEAK_APERTURES * field.aperture_arcsec)

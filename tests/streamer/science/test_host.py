@@ -39,8 +39,8 @@ def star(name="host", north_arcsec=0.0, **columns):
 
 
 def system(host, others=(), period=3.0, hours=2.7, depth=0.012, at_half_depth=True):
-    neighbours = Sky([host, *others]).neighbours(host, 48.0, 5.0)
-    return measure_system(period, hours / 24, depth, describe_host(host, neighbours), host, at_half_depth)
+    [described] = Sky([host, *others]).hosts([host], 48.0, 5.0)
+    return measure_system(period, hours / 24, depth, described, host, at_half_depth)
 
 
 def of_row(row):
