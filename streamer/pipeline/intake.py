@@ -65,7 +65,7 @@ def accept(rows: Batch, message: Message) -> None:
             rows.tally.messages["end_of_night"] += 1
         case CatalogRows():
             ledger = rows.ledger(message.field_id)
-            if catalog.add(rows.db, ledger.field_id, ledger.sequence + 1, message.stars):
+            if catalog.add(rows.db, ledger, message.stars):
                 rows.next_sequence(ledger)
                 ledger.catalog_is_new = True
             rows.tally.bad_values += message.bad_values

@@ -21,6 +21,7 @@ from streamer.store.rows import execute, insert, lent, scalar, unused_field_key
 
 _GATHER_POINTS = 1_000_000
 _REMEMBERED_IDS = 1_000_000  # of stars and frames in one store's ledgers: about 150 MB
+_CATALOG_ROWS_AN_ID = 16  # a ledger keeps 8 bytes of each
 
 
 @dataclass
@@ -159,7 +160,11 @@ def _remember(memory: dict[str, Ledger], used: list[Ledger]) -> None:
     for ledger in used:
         memory.pop(ledger.field_id, None)
         memory[ledger.field_id] = ledger
-    size = sum(len(ledger.stars) + ledger.frame_count for ledger in memory.values())
+    size = sum(_size(ledger) for ledger in memory.values())
     while size > _REMEMBERED_IDS and len(memory) > len(used):
         oldest = memory.pop(next(iter(memory)))
-        size -= len(oldest.stars) + oldest.frame_count
+        size -= _size(oldest)
+
+
+def _size(ledger: Ledger) -> int:
+    return len(ledger.stars) + ledger.frame_count + ledger.catalog_rows // _CATALOG_ROWS_AN_ID

@@ -72,6 +72,15 @@ class NightState:
         return before
 
 
+@dataclass(frozen=True)
+class CatalogRun:
+    """The sorted hashes of the ids in some catalogue rows, whose sequences lie from `first` to `last`."""
+
+    first: int
+    last: int
+    hashes: I64
+
+
 @dataclass
 class Ledger:
     """A copy of the field's rows in `fields`, `stars`, `frames` and `nights`."""
@@ -86,6 +95,12 @@ class Ledger:
     """By id, then night: some cameras count from 1 again every evening."""
     frame_count: int = 0
     nights: dict[date, NightState] = field(default_factory=dict)
+    catalog_runs: list[CatalogRun] | None = None
+    """Every row of its catalogue; None until a catalogue message needs them."""
+
+    @property
+    def catalog_rows(self) -> int:
+        return sum(len(run.hashes) for run in self.catalog_runs or ())
 
     def row(self) -> dict[str, Any]:
         names = ("field_id", "field_key", "sequence", "catalog_is_new", "changed_at")

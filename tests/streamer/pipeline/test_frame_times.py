@@ -47,7 +47,7 @@ def times_of_second_star(stream, mix, places):
     view = stream.view()
     data, context, sky = view.data, view.context, Sky(view.context.catalog)
     clock = FrameClock(data.bjd_tdb, sky, data.star_ids, context.reference, context.barycentric)
-    return clock.times_for(sky.stars.get(STARS[1]))
+    return clock.times_for(next(sky.stars([STARS[1]]), None))
 
 
 def assert_barycentric_for(direction, times):

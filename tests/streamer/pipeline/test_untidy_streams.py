@@ -7,6 +7,7 @@ from streamer import times
 from streamer.catalog import CatalogStar
 from streamer.messages.records import CatalogRows
 from streamer.pipeline.intake import close_idle
+from streamer.science.host.sky import Sky
 from streamer.store.quality import strays
 from streamer.store.reports import stray_nights, summaries
 from tests.support.store import FIELD, STARS, block, day, end, nights
@@ -90,11 +91,11 @@ def test_a_late_catalogue_is_used_at_the_next_closing(stream):
     stream.run(*nights(0))
     row = CatalogStar(star_id=STARS[0], ra=10, dec=20)
     assert stream.run(CatalogRows(FIELD, [row])) == []
-    assert stream.view().context.catalog == []
+    assert list(Sky(stream.view().context.catalog).stars(STARS)) == []
     close_idle(stream.store, 0)
     [update] = stream.work()
     assert (update.stars, update.refit) == (5, False)
-    assert stream.view().context.catalog == [row]
+    assert list(Sky(stream.view().context.catalog).stars(STARS)) == [row]
 
 
 def test_only_the_stars_that_a_night_measured_are_searched(stream):
