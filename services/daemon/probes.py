@@ -1,8 +1,8 @@
-"""The routes for machines. They need no token, so they name kinds of trouble and give no details."""
+"""The routes for machines. The probes need no token, so they name kinds of trouble and give no details."""
 
 from collections.abc import Callable, Collection
 
-from fastapi import FastAPI, Response
+from fastapi import Depends, FastAPI, Response
 from fastapi.responses import JSONResponse
 
 from ..metrics import CONTENT_TYPE, Metrics
@@ -11,9 +11,9 @@ Faults = Callable[[], Collection[str]]
 
 
 def add_probes(app: FastAPI, metrics: Metrics, unhealthy: Faults, unready: Faults) -> None:
-    """Add the routes `/metrics`, `/healthz` and `/readyz` to the app."""
+    """Add the routes `/metrics`, `/healthz` and `/readyz` to an app from `create_app`."""
 
-    @app.get("/metrics", include_in_schema=False)
+    @app.get("/metrics", dependencies=[Depends(app.state.access.check_metrics)], include_in_schema=False)
     def exposition() -> Response:
         return Response(metrics.exposition(), media_type=CONTENT_TYPE)
 

@@ -2,41 +2,40 @@
 
 import hmac
 import ipaddress
-import time
-from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException, Request
 
+from .sessions import Sessions
 from .settings import WebSettings
 
 COOKIE = "streamer_session"
-SESSION_SECONDS = 30 * 86_400
 _CHALLENGE = {"WWW-Authenticate": "Bearer"}
 
 
-@dataclass(frozen=True)
 class Access:
-    settings: WebSettings
-    token: str | None
-    read_only: bool
+    def __init__(self, settings: WebSettings, data_dir: Path, read_only: bool) -> None:
+        self.settings = settings
+        self.read_only = read_only
+        self.token = settings.read_token()
+        self._metrics_token = settings.read_metrics_token()
+        self.sessions = Sessions(self.token or "", None if read_only else data_dir)
 
     def is_token(self, offered: str) -> bool:
         return self.token is not None and same_secret(offered.strip(), self.token)
 
-    def session(self, expires: int) -> str:
-        """A cookie that proves the token was shown, without holding it. A new token ends every session."""
-        assert self.token is not None
-        return f"{expires}.{hmac.digest(self.token.encode(), f'session {expires}'.encode(), 'sha256').hex()}"
-
     def signed_in(self, request: Request) -> bool:
-        """Whether the request carries the token, or a session cookie that is valid and has not expired."""
+        """Whether the request carries the token, or the cookie of a session that still holds."""
         if self.token is None:
             return False
-        cookie = request.cookies.get(COOKIE, "")
-        expires = cookie.partition(".")[0]
-        current = expires.isdecimal() and len(expires) < 20 and int(expires) > time.time()
-        return self.is_token(bearer(request)) or (current and same_secret(cookie, self.session(int(expires))))
+        return self.is_token(bearer(request)) or self.sessions.holds(request.cookies.get(COOKIE, ""))
+
+    def check_metrics(self, request: Request) -> None:
+        """Refuse a scrape without the metrics' token, if they have one. Whoever is signed in may look too."""
+        token = self._metrics_token
+        if token is not None and not (same_secret(bearer(request).strip(), token) or self.signed_in(request)):
+            raise HTTPException(401, "the metrics need web.metrics_token, as a bearer", _CHALLENGE)
 
     def check_read(self, request: Request) -> None:
         """Refuse a request to a private server unless it is signed in."""

@@ -31,7 +31,7 @@ def create_app(host: Host, settings: WebSettings) -> FastAPI:
     """
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="transit-streamer", version=__version__, description=api.__doc__, openapi_url=None)
-    access = Access(settings, settings.read_token(), host.folder.read_only)
+    access = Access(settings, host.folder.path, host.folder.read_only)
     app.state.host, app.state.access = host, access
     app.state.local_token = secrets.token_urlsafe(32)
     app.state.address = None
@@ -44,7 +44,7 @@ def create_app(host: Host, settings: WebSettings) -> FastAPI:
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
 
     app.add_middleware(GZipMiddleware, compresslevel=3)
-    app.add_middleware(Guards)
+    app.add_middleware(Guards, private=settings.private)
     for kind in (AnyHTTPException, RequestValidationError, InputError, ServiceError, OSError, Exception):
         app.add_exception_handler(kind, _refuse)
     return app
@@ -67,7 +67,7 @@ def _refuse(request: Request, error: Exception) -> Response:
     """The response to an error, one line that says why: as JSON for scripts, and as a page for people."""
     status, detail = _explain(error)
     headers = {**SECURITY_HEADERS, **(getattr(error, "headers", None) or {})}
-    if request.url.path.startswith(("/api/", "/operations/")):
+    if request.url.path.startswith(("/api/", "/operations/", "/metrics")):
         return JSONResponse({"detail": detail}, status, headers)
     if status == 401 and request.method == "GET":
         return RedirectResponse(link("/sign-in", then=f"{request.url.path}?{request.url.query}"), 303)

@@ -1,7 +1,6 @@
 """What a browser posts: signing in and out, the theme, and verdicts."""
 
 import re
-import time
 from typing import Annotated
 from urllib.parse import parse_qsl
 
@@ -11,8 +10,9 @@ from fastapi.responses import RedirectResponse, Response
 from pydantic import ValidationError
 
 from . import api
-from .access import COOKIE, SESSION_SECONDS, check_same_origin
+from .access import COOKIE, check_same_origin
 from .render import THEME_COOKIE, THEMES, link, render
+from .sessions import SESSION_SECONDS
 
 _YEAR_SECONDS = 365 * 86_400
 
@@ -37,14 +37,16 @@ def sign_in(request: Request, form: Form) -> Response:
     if not access.is_token(form.get("token", "")):
         return render(request, "sign_in.html", 403, then=then, refused=True)
     response = _back_to(then)
-    session = access.session(int(time.time()) + SESSION_SECONDS)
+    access.sessions.end(request.cookies.get(COOKIE, ""))  # once replaced, it could never be signed out
+    session = access.sessions.begin()
     secure = request.headers.get("origin", "").startswith("https:")
     response.set_cookie(COOKIE, session, SESSION_SECONDS, secure=secure, httponly=True, samesite="lax")
     return response
 
 
 @router.post("/sign-out", dependencies=[Depends(check_same_origin)])
-def sign_out() -> Response:
+def sign_out(request: Request) -> Response:
+    request.app.state.access.sessions.end(request.cookies.get(COOKIE, ""))
     response = RedirectResponse("/", 303)
     response.delete_cookie(COOKIE)
     return response

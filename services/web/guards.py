@@ -19,13 +19,17 @@ SECURITY_HEADERS = {
 
 
 class Guards:
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, private: bool) -> None:
         self.app = app
+        self.private = private
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message).update(SECURITY_HEADERS)
+                if self.private and not scope["path"].startswith("/static/"):
+                    # Back shows a stored page without asking, even under no-cache and after signing out.
+                    MutableHeaders(scope=message)["Cache-Control"] = "no-store"
             await send(message)
 
         refusal = _refusal(Headers(scope=scope)) if scope["type"] == "http" else None

@@ -3,7 +3,8 @@ import time
 import pytest
 
 from streamer.errors import InputError
-from streamer.services.web.access import COOKIE, Access
+from streamer.services.web.access import COOKIE
+from streamer.services.web.sessions import FOLDER, SESSION_SECONDS, Sessions
 from streamer.services.web.settings import WebSettings
 from tests.support.viewed import BEARER, PLAIN, TOKEN, candidate_of, give_verdict, served
 
@@ -82,12 +83,64 @@ def test_signing_in_leads_to_no_other_site(private, then):
     assert sign_in(private, then=then).headers["location"] == "/"
 
 
-def test_a_session_ends_with_its_time_or_its_token(private):
-    def status(token, seconds):
-        session = Access(WebSettings(), token, read_only=False).session(int(time.time()) + seconds)
-        return private.get("/api/v1/status", headers={"Cookie": f"{COOKIE}={session}"}).status_code
+def status_with(client, cookie):
+    return client.get("/api/v1/status", headers={"Cookie": f"{COOKIE}={cookie}"}).status_code
 
-    assert [status(TOKEN, 3600), status(TOKEN, -1), status("the-token-before", 3600)] == [200, 401, 401]
+
+def new_cookie(client):
+    client.cookies.clear()
+    return sign_in(client).cookies[COOKIE]
+
+
+def test_signing_out_ends_that_session_for_good_and_no_other(own):
+    def check(client):
+        assert [status_with(client, cookie) for cookie in (ended, other)] == [401, 200]
+        form = {"candidate_id": "any", "verdict": "known"}
+        headers = OUR_FORM | {"Cookie": f"{COOKIE}={ended}"}
+        assert client.post("/verdict", data=form, headers=headers).status_code == 401
+        assert client.post("/api/v1/verdicts", json=form, headers=headers).status_code == 401
+
+    with served(own.data_dir, token=TOKEN, private=True) as client:
+        other, ended = new_cookie(client), new_cookie(client)
+        client.post("/sign-out", headers=OUR_FORM)
+        check(client)
+    with served(own.data_dir, token=TOKEN, private=True) as client:
+        check(client)
+
+
+def test_signing_in_again_ends_the_session_that_it_replaces(private):
+    first, second = (sign_in(private).cookies[COOKIE] for _ in range(2))
+    assert [status_with(private, cookie) for cookie in (first, second)] == [401, 200]
+
+
+def test_a_session_ends_with_its_time_or_its_token(tmp_path, monkeypatch):
+    cookie = Sessions(TOKEN, tmp_path).begin()
+    assert [Sessions(token, tmp_path).holds(cookie) for token in (TOKEN, "another-token")] == [True, False]
+    later = time.time() + SESSION_SECONDS + 1
+    monkeypatch.setattr(time, "time", lambda: later)
+    sessions = Sessions(TOKEN, tmp_path)
+    assert not sessions.holds(cookie)
+    sessions.begin()
+    assert len(list((tmp_path / FOLDER).iterdir())) == 1
+
+
+def test_sessions_work_where_nothing_can_be_written(tmp_path):
+    (tmp_path / FOLDER).touch()
+    sessions = Sessions(TOKEN, tmp_path)
+    kept, ended = sessions.begin(), sessions.begin()
+    sessions.end(ended)
+    assert [sessions.holds(kept), sessions.holds(ended)] == [True, False]
+
+
+def test_signing_in_to_a_read_only_server_writes_nothing(own):
+    with served(own.data_dir, writes=False, token=TOKEN, private=True) as client:
+        assert status_with(client, new_cookie(client)) == 200
+    assert not (own.data_dir / FOLDER).exists()
+
+
+def test_a_browser_may_store_nothing_private(private):
+    for path, stored in (("/", False), ("/api/v1/status", False), ("/static/pages.css", True)):
+        assert (private.get(path, headers=BEARER).headers["cache-control"] != "no-store") == stored
 
 
 @pytest.mark.parametrize(

@@ -41,14 +41,17 @@ def browser():
     assert program, "these tests need Chromium on the PATH"
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
+        # As people have it: Playwright would turn off the cache that Back draws on.
+        yield playwright.chromium.launch(
+            executable_path=program, ignore_default_args=["--disable-back-forward-cache"]
+        )
 
 
 @contextmanager
-def visiting(browser, data_dir, width=WIDTHS["desk"], scheme="light"):
+def visiting(browser, data_dir, width=WIDTHS["desk"], scheme="light", **web):
     """Fails on a dialog, an error in the console, or a request to anywhere but the server."""
     faults = []
-    with served(data_dir, token=TOKEN) as client:
+    with served(data_dir, token=TOKEN, **web) as client:
         url, viewport = str(client.base_url), {"width": width, "height": 800}
         with browser.new_context(base_url=url, viewport=viewport, color_scheme=scheme) as context:
             context.set_default_timeout(PATIENCE_MS)
@@ -85,6 +88,22 @@ def test_from_the_overview_to_a_verdict(browser, own, screen):
         page.get_by_label("Status").select_option("retracted")
         page.get_by_role("button", name="Filter").click()
         expect(page.locator("tbody th")).to_have_text([MARKUP])
+
+
+def test_back_shows_nothing_private_after_signing_out(browser, own):
+    with visiting(browser, own.data_dir, private=True) as page:
+        page.goto("/")
+        page.get_by_label("Token").fill(TOKEN)
+        page.get_by_role("button", name="Sign in").click()
+        page.get_by_role("link", name="Candidates", exact=True).click()
+        page.get_by_role("link", name=PLAIN).first.click()
+        expect(page.get_by_role("heading", level=1)).to_have_text(PLAIN)
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.get_by_role("heading", level=1)).to_have_text("Sign in")
+        for earlier in ("star", "candidates"):
+            page.go_back(wait_until="commit")
+            assert page.evaluate("location.pathname") == "/sign-in"
+            assert f"then=%2F{earlier}" in page.url
 
 
 def test_sorting_finding_and_planning(browser, viewed):
