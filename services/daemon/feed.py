@@ -45,6 +45,8 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             self._consumer = stack.enter_context(closing(clients.consumer(settings, **_config(settings))))
             if settings.group.shared:
                 self._consumer.subscribe([self._name], listener=self)
+                # Or this member might lead the group without knowing the topic, and share out nothing.
+                self._consumer.partitions_for_topic(self._name)
             else:
                 everything = self._named(range(self.topic().partition_count))
                 self._consumer.assign(everything)

@@ -54,7 +54,9 @@ class Relay:
     def has_mail(self, store: Store) -> bool:
         """Return whether the store has an alert, a decision or a dead letter still to send."""
         return bool(
-            outbox.waiting(store) or (self._may_log and journal.unlogged(store)) or has_dead_letters(store)
+            outbox.waiting(store)
+            or (self._may_log and journal.has_unlogged(store))
+            or has_dead_letters(store)
         )
 
     def _round(self, sender: Sender, send: Callable[[Store], int]) -> int:
@@ -92,7 +94,7 @@ class Relay:
                     break
                 if alert.alert_id in taken or alert.candidate_id in clashing:
                     clashing.add(alert.candidate_id)
-                elif alert.candidate_id not in self._refused and self._send(alert):
+                elif alert.candidate_id not in self._refused and self._send(store, alert):
                     confirmed.append(alert.alert_id)
         finally:
             if confirmed:
@@ -100,11 +102,14 @@ class Relay:
             standing.clashing = standing.clashing | clashing
         return len(alerts)
 
-    def _send(self, alert: Outgoing) -> bool:
+    def _send(self, store: Store, alert: Outgoing) -> bool:
         """Send one alert. If the topic refuses just this one, hold its candidate back and return False."""
         try:
             self._alerts.send(alert.candidate_id.encode(), alert.payload.encode())
         except TooLarge as error:
+            if outbox.shorten(store, alert):
+                self._shared.mail_waiting.set()
+                self._retry_refused_at = 0.0
             self._shared.metrics.delivery_failed()
             self._refused[alert.candidate_id] = NotSent(f"alert {alert.alert_id}: {error}")
             return False
@@ -117,7 +122,7 @@ class Relay:
 
         They do not wait for an operator to create the topic, grant the right or raise its limit on size.
         """
-        while (decisions := journal.unlogged(store)) and (self._may_log or self._decisions.is_due()):
+        while (self._may_log or self._decisions.is_due()) and (decisions := journal.unlogged(store)):
             confirmed = []
             try:
                 for decision in decisions:

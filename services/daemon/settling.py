@@ -1,7 +1,7 @@
 """What is done for a store only once it has read all of its partition."""
 
-from streamer.pipeline.intake import close_corrections, close_idle
 from streamer.pipeline.reissue import reissue
+from streamer.pipeline.silence import close_corrections, close_idle
 from streamer.store import closings, journal
 from streamer.store.database import Store
 

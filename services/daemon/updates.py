@@ -40,7 +40,7 @@ def _update(shared: Shared, store: Store) -> bool:
     """Redo the store's next decision or process its next closed night, and return whether there was one."""
     if shared.stopping.is_set() or not shared.disk_has_room() or not shared.is_current(store):
         return False
-    if redo_next(store):
+    if redo_next(shared.holdings.folder, store):
         shared.mail_waiting.set()
         return True
     settings = shared.settings

@@ -33,6 +33,15 @@ class Searched(Record):
     own_settings: dict[str, Any]
 
 
+class Retired(Record):
+    """The outcome of retiring a field, or of bringing it back."""
+
+    archive: Path
+    freed_bytes: int = 0
+    not_shrunk: str | None = None
+    """Why the store's file keeps its size, if it does."""
+
+
 class SetAside(Record):
     """A quarantined message, without its content."""
 
@@ -74,6 +83,40 @@ def reprocess(host: Host, field_id: str, changes: dict[str, Any]) -> Searched | 
     return None
 
 
+@operation(writes=True)
+def retire(host: Host, field_id: str, folder: Path | None) -> Retired | None:
+    """Archive a field and shrink its file. For one that is retired already, only shrink."""
+    from streamer.errors import ServiceError
+    from streamer.pipeline import decisions
+    from streamer.store import archive, rewrite
+
+    if not (store := host.find(field_id) or host.folder.find_retired(field_id)):
+        return None
+    before = store.size_bytes()
+    if store.holds(field_id):
+        decisions.retire(store, field_id, folder)
+    with store.reading() as db:
+        place = archive.folder_of(store, db, field_id)
+    try:
+        rewrite.shrink(store)
+    except ServiceError as error:
+        return Retired(archive=place, not_shrunk=str(error))
+    return Retired(archive=place, freed_bytes=max(0, before - store.size_bytes()))
+
+
+@operation(writes=True)
+def unretire(host: Host, field_id: str, folder: Path | None) -> Retired | None:
+    from streamer.pipeline import decisions
+    from streamer.store import archive
+
+    if not (store := host.folder.find_retired(field_id)):
+        return None
+    with store.reading() as db:
+        place = folder or archive.folder_of(store, db, field_id)
+    decisions.retire(store, field_id, place, undo=True)
+    return Retired(archive=place)
+
+
 @operation()
 def backup(host: Host, folder: Path) -> None:
     from streamer.errors import ServiceError
@@ -107,7 +150,7 @@ def quarantined_content(host: Host, entry_id: str) -> str | None:
 @operation(writes=True)
 def retry(host: Host, ids: list[str], repaired_base64: str | None) -> dict[str, str | None]:
     """Try quarantined messages again, and return what is still wrong with each, by id."""
-    from streamer.pipeline.intake import retry
+    from streamer.pipeline.decisions import retry
 
     repaired = None if repaired_base64 is None else b64decode(repaired_base64)
     faults: dict[str, str | None] = {}
@@ -120,10 +163,10 @@ def retry(host: Host, ids: list[str], repaired_base64: str | None) -> dict[str, 
 
 @operation(writes=True)
 def dismiss(host: Host, ids: list[str]) -> None:
-    from streamer.store import quarantine
+    from streamer.pipeline import decisions
 
     for store in host.stores():
-        quarantine.resolve(store, _held(store, ids))
+        decisions.dismiss(store, set(ids))
 
 
 def _held(store: "Store", ids: list[str]) -> list[str]:

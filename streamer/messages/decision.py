@@ -53,7 +53,39 @@ class Timeout(Record):
     field_id: str
 
 
-Action = Verdict | Ruling | Reprocess | AbandonReprocess | Timeout
+class Entry(Record):
+    """A message in quarantine."""
+
+    id: str
+    offset: int
+    """In the photometry topic. After a gap, the id alone could name another message."""
+
+
+class Retry(Record):
+    """A quarantined message that is taken in after all."""
+
+    kind: Literal["retry"] = "retry"
+    field_id: str
+    entry: Entry
+    content_base64: str | None
+    """What is taken in, unless it is the entry's own content."""
+
+
+class Dismiss(Record):
+    """Messages that are struck off the quarantine's list."""
+
+    kind: Literal["dismiss"] = "dismiss"
+    entries: list[Entry]
+
+
+class Retirement(Record):
+    """A field that leaves the store for an archive, or comes back from it."""
+
+    kind: Literal["retire", "unretire"]
+    field_id: str
+
+
+Action = Verdict | Ruling | Reprocess | AbandonReprocess | Timeout | Retry | Dismiss | Retirement
 
 
 class Place(Record):
@@ -81,7 +113,7 @@ class Decision(Record):
     """Null if that is not known."""
     action: Annotated[Action, Field(discriminator="kind")]
 
-    @property
-    def field_id(self) -> str | None:
-        """Return the field that it concerns, if any."""
-        return getattr(self.action, "field_id", None)
+
+def field_of(action: Action) -> str | None:
+    """Return the field that an action concerns, if any."""
+    return None if isinstance(action, Dismiss) else action.field_id

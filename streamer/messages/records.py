@@ -20,6 +20,7 @@ Reason = Literal[
     "repeated_id",
     "absurd_time",
     "wrong_night",
+    "retired",
 ]
 
 

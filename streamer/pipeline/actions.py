@@ -4,59 +4,94 @@ A new kind is a record in `messages/decision.py` and a case of `carry_out`.
 """
 
 import logging
+from base64 import b64decode
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from streamer.candidates import life
-from streamer.errors import InputError, ServiceError
+from streamer.errors import Damaged, InputError, ServiceError
 from streamer.messages.alert import Alert
-from streamer.messages.decision import AbandonReprocess, Action, Reprocess, Ruling, Timeout, Verdict
-from streamer.store import Transaction, closings, journal, models, nights, outbox, results
+from streamer.messages.codec import decode
+from streamer.messages.decision import (
+    AbandonReprocess,
+    Action,
+    Dismiss,
+    Reprocess,
+    Retirement,
+    Retry,
+    Ruling,
+    Timeout,
+    Verdict,
+    field_of,
+)
+from streamer.pipeline.intake import accept
+from streamer.store import (
+    Transaction,
+    archive,
+    closings,
+    journal,
+    models,
+    nights,
+    outbox,
+    quarantine,
+    results,
+    rewrite,
+)
 from streamer.store.batch import Batch, batch
 from streamer.store.closings import Cause
 from streamer.store.database import Store
+from streamer.store.folder import Folder
 
 log = logging.getLogger(__name__)
 
 
-class NotApplicable(InputError):
-    """The store lacks what a decision is about."""
-
-
-def decide(store: Store, action: Action) -> list[Alert]:
+def decide(store: Store, action: Action, archive_folder: Path | None = None) -> list[Alert]:
     """Carry out a new decision and record it for the topic, in one transaction. Return its alerts."""
     with batch(store) as rows:
-        if journal.is_pending(rows.db, action.field_id):
+        if journal.is_pending(rows.db, field_of(action)):
             raise ServiceError(
-                f"field {action.field_id!r} is still catching up with earlier decisions; try again once"
+                f"field {field_of(action)!r} is still catching up with earlier decisions; try again once"
                 " `streamer run` has read its topic"
             )
         journal.record(rows.db, action)
-        return carry_out(rows, action)
+        return carry_out(rows, action, archive_folder)
 
 
-def redo_next(store: Store) -> bool:
+def redo_next(folder: Folder, store: Store) -> bool:
     """Make the next decision from the topic again if its place is reached, and return whether it was."""
     decision = journal.due(store)
     if decision is None:
         return False
+    if isinstance(decision.action, Retry):
+        folder.home(decision.action.field_id, store)  # as any message does, it draws a replayed field here
     try:
         with batch(store) as rows:
             if action := _not_overruled(decision.action, journal.made_after(rows.db, decision)):
                 carry_out(rows, action)
             journal.mark(rows.db, decision, "done")
-    except NotApplicable as error:
+    except Damaged:
+        raise
+    except InputError as error:
         # After a gap or with other settings, a candidate or a night may come later than it first did.
         with store.writing() as db:
             if not journal.postpone(db, decision):
                 journal.mark(db, decision, "void")
                 log.warning("A %s from the decision topic was left out: %s", decision.action.kind, error)
+    else:
+        if decision.action.kind == "retire":
+            with suppress(ServiceError):  # without room to shrink, later nights reuse the space
+                rewrite.shrink(store)
     return True
 
 
-def carry_out(rows: Batch, action: Action) -> list[Alert]:
-    """Apply a decision to a batch, and return the alerts that need no search."""
+def carry_out(rows: Batch, action: Action, archive_folder: Path | None = None) -> list[Alert]:
+    """Apply a decision to a batch, and return the alerts that need no search.
+
+    An archive's folder is no part of the decision, so that nothing on a topic can name a path.
+    """
     match action:
         case Verdict():
             return _judge(rows.db, action)
@@ -70,7 +105,34 @@ def carry_out(rows: Batch, action: Action) -> list[Alert]:
             nights.close_until(rows, rows.ledger(action.field_id), date.max, "timeout")
         case Timeout():
             nights.release(rows, rows.ledger(action.field_id), "timeout")
+        case Retry():
+            accept(rows, decode(_content(rows.store, action)))
+        case Dismiss():
+            listed = {(entry["id"], entry["offset"]) for entry in quarantine.entries(rows.store)}
+            quarantine.resolve(
+                rows.store, [one.id for one in action.entries if (one.id, one.offset) in listed]
+            )
+        case Retirement(kind="retire"):
+            if not rows.store.holds(action.field_id):
+                raise InputError(f"there is no field {action.field_id!r}")
+            archive.put_away(rows.store, rows.db, action.field_id, archive_folder)
+        case Retirement():
+            if not (recorded := archive.folder_of(rows.store, rows.db, action.field_id)):
+                raise InputError(f"field {action.field_id!r} is not retired")
+            archive.bring_back(rows.store, rows.db, action.field_id, archive_folder or recorded)
     return []
+
+
+def _content(store: Store, retry: Retry) -> bytes:
+    if retry.content_base64 is not None:
+        try:
+            return b64decode(retry.content_base64)
+        except ValueError:
+            raise InputError(f"the mended copy of message {retry.entry.id} is not base 64") from None
+    held = quarantine.get(store, retry.entry.id)
+    if held is None or held.value is None or held.offset != retry.entry.offset:
+        raise InputError(f"the quarantine no longer holds message {retry.entry.id}")
+    return held.value
 
 
 def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
@@ -85,13 +147,15 @@ def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
             return action.model_copy(update={"nights": left}) if left else None
         case Reprocess() | AbandonReprocess():
             return None if any(isinstance(each, Reprocess) for each in later) else action
+        case Retirement():
+            return None if any(isinstance(each, Retirement) for each in later) else action
     return action
 
 
 def _judge(db: Transaction, verdict: Verdict) -> list[Alert]:
     candidate = results.find_candidate(db, verdict.candidate_id)
     if candidate is None:
-        raise NotApplicable(f"there is no candidate {verdict.candidate_id!r}")
+        raise InputError(f"there is no candidate {verdict.candidate_id!r}")
     fitted = models.load(db, candidate.field_id)
     assert fitted, "only an update makes a candidate"
     # Not the field's latest closing: how far intake has run ahead must not show in the alert.
@@ -113,12 +177,12 @@ def _queue(
     if unknown := [night for night in dates if night not in ledger.nights]:
         nearest = min(ledger.nights, key=lambda other: abs(other - unknown[0]), default=None)
         hint = f"; the nearest is {nearest}" if nearest else ""
-        raise NotApplicable(
+        raise InputError(
             f"field {field_id!r} has no night {unknown[0]}{hint}. A night has the date of its evening"
         )
     if last:
         rows.destination, dates = last.destination, dates or [last.night]
     elif not dates:
-        raise NotApplicable(f"field {field_id!r} has no closed night yet")
+        raise InputError(f"field {field_id!r} has no closed night yet")
     for night in dates:
         rows.add_closing(ledger, night, cause, last.tense if last else "current", changes)

@@ -2,7 +2,7 @@
 
 import logging
 
-from streamer.errors import InputError, ServiceError
+from streamer.errors import Damaged, InputError, ServiceError
 from streamer.pipeline import nightly
 from streamer.settings import Science
 from streamer.store import closings
@@ -36,10 +36,12 @@ def attempt(
 ) -> Update | Failure:
     """Run a closing's update, and return it or its recorded failure.
 
-    The caller holds the field's lock. Raises only if the store cannot even note the failure.
+    The caller holds the field's lock. Raises only if the store is damaged, or cannot even note the failure.
     """
     try:
         return nightly.update(store, closing, science, threads, chunk_mb)
+    except Damaged:
+        raise
     except (InputError, ServiceError) as error:
         return closings.mark_failed(store, closing, str(error), refused=isinstance(error, InputError))
     except Exception as error:

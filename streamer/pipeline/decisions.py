@@ -1,23 +1,37 @@
-"""What people decide: an observer's verdict, and an operator's changes to a field's nights or settings.
+"""What people decide: an observer's verdict, and an operator's changes to fields and to the quarantine.
 
 An operator's change is searched at once, and covers the nights that still wait. So it can cure a failing one.
 """
 
-from collections.abc import Sequence
+from base64 import b64encode
+from collections.abc import Collection, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 from streamer.candidates.records import Candidate, ObserverVerdict
-from streamer.errors import InputError
+from streamer.errors import InputError, ServiceError
 from streamer.messages.alert import Alert
-from streamer.messages.decision import AbandonReprocess, Reprocess, Ruling, Verdict
+from streamer.messages.codec import decode
+from streamer.messages.decision import (
+    AbandonReprocess,
+    Dismiss,
+    Entry,
+    Reprocess,
+    Retirement,
+    Retry,
+    Ruling,
+    Verdict,
+)
+from streamer.messages.records import BadMessage
 from streamer.pipeline.actions import decide
 from streamer.pipeline.backlog import attempt, error_of
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
-from streamer.store import closings, results
+from streamer.store import closings, outbox, quarantine, results
 from streamer.store.closings import Closing, Failure
 from streamer.store.database import Store
+from streamer.store.folder import Folder
 from streamer.store.results import Update
 
 
@@ -74,6 +88,54 @@ def reprocess(
             error = error_of(done)
             raise type(error)(f"{error}. The field is as it was")
     return done
+
+
+def retire(store: Store, field_id: str, archive_folder: Path | None = None, undo: bool = False) -> None:
+    """Move a field to an archive or, with `undo`, back. The file shrinks only with `rewrite.shrink`."""
+    with store.field_lock(field_id), store.write_lock:
+        if unsent := outbox.waiting(store, field_id):
+            raise ServiceError(
+                f"field {field_id!r} has alerts that are not sent yet ({unsent});"
+                " let `streamer run` send them first"
+            )
+        decide(store, Retirement(kind="unretire" if undo else "retire", field_id=field_id), archive_folder)
+
+
+def retry(folder: Folder, store: Store, entry_id: str, repaired: bytes | None = None) -> BadMessage | None:
+    """Take a quarantined message in, or `repaired` in its place, as though it had just arrived.
+
+    Return the fault if it has one. After a crash it may be both taken in and listed; again is a duplicate.
+    """
+    held = quarantine.get(store, entry_id)
+    content = held.value if held and repaired is None else repaired
+    if held is None or content is None:
+        return BadMessage("undecodable", "the content has just been let go; it is on the dead-letter topic")
+    entry = Entry(id=entry_id, offset=held.offset)
+    try:
+        field_id = decode(content).field_id
+        home = folder.home(field_id, store)
+        own = home is store and repaired is None
+        decide(
+            home,
+            Retry(
+                field_id=field_id, entry=entry, content_base64=None if own else b64encode(content).decode()
+            ),
+        )
+    except BadMessage as error:
+        if repaired is None:
+            quarantine.restate(store, entry_id, error)
+        return error
+    decide(store, Dismiss(entries=[entry]))
+    return None
+
+
+def dismiss(store: Store, ids: Collection[str]) -> None:
+    """Strike those of these messages that the store holds off its quarantine's list."""
+    entries = [
+        Entry(id=row["id"], offset=row["offset"]) for row in quarantine.entries(store) if row["id"] in ids
+    ]
+    if entries:
+        decide(store, Dismiss(entries=entries))
 
 
 def _queue(store: Store, action: Ruling | Reprocess) -> Closing:

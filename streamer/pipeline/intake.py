@@ -1,14 +1,10 @@
 """Takes messages into the store. It never waits for the science."""
 
-import math
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from streamer.messages.codec import decode
-from streamer.messages.decision import Timeout
 from streamer.messages.records import BadMessage, Block, CatalogRows, EndOfNight, Message
-from streamer.pipeline.actions import decide
 from streamer.store import blocks, catalog, nights, positions, quarantine
 from streamer.store.batch import Batch, Tally, batch
 from streamer.store.database import Store
@@ -16,10 +12,7 @@ from streamer.store.folder import Folder
 from streamer.store.positions import Position
 from streamer.store.quarantine import Delivery
 
-__all__ = ["Delivery", "Tally", "accept", "close_corrections", "close_idle", "retry", "take"]
-
-# Long enough for a producer that sends a season from files to reach its second night.
-_LONE_NIGHT_SECONDS = 30.0
+__all__ = ["Delivery", "Tally", "accept", "take"]
 
 _Decoded = list[tuple[Delivery, Message]]
 _Refused = list[tuple[Delivery, BadMessage]]
@@ -75,58 +68,6 @@ def accept(rows: Batch, message: Message) -> None:
                 ledger.catalog_is_new = True
             rows.tally.bad_values += message.bad_values
             rows.tally.messages["catalog"] += 1
-
-
-def retry(folder: Folder, store: Store, entry_id: str, repaired: bytes | None = None) -> BadMessage | None:
-    """Take it in, or `repaired` in its place, as though it had just arrived. Gives any fault."""
-    held = quarantine.get(store, entry_id)
-    if repaired is None and (held is None or held.value is None):
-        return BadMessage("undecodable", "the content has just been let go; it is on the dead-letter topic")
-    try:
-        message = decode(held.value if held and repaired is None else repaired)
-        with batch(folder.home(message.field_id, store)) as rows:
-            accept(rows, message)
-    except BadMessage as error:
-        if repaired is None:
-            quarantine.restate(store, entry_id, error)
-        return error
-    quarantine.resolve(store, [entry_id])  # after a crash just before this, the next retry is a duplicate
-    return None
-
-
-def close_idle(store: Store, idle_seconds: float) -> list[str]:
-    """Close the nights of the fields that have had nothing new for so long, and name those fields.
-
-    It depends on the clock, so it is a decision. Call it only while caught up with a live broker, where
-    silence means that nothing was sent.
-    """
-    with store.write_lock:
-        with store.reading() as db:
-            idle = nights.idle_fields(db, time.time() - idle_seconds)
-        for field_id in idle:
-            decide(store, Timeout(kind="idle", field_id=field_id))
-    return idle
-
-
-def close_corrections(store: Store, wait_seconds: float, leaving: bool = False) -> list[str]:
-    """Close the corrections that have stopped growing, as `close_idle` does, and name their fields.
-
-    A daemon that is `leaving` closes all but those that look like part of a whole season.
-    """
-
-    def has_stalled(held: nights.Correction) -> bool:
-        if leaving and (held.has_new or held.nights < 2 or not (held.has_first or held.has_latest)):
-            return True
-        # A slow producer's nights come one at a time too, so only one in a while is taken to be alone.
-        alone = held.nights < 2 and not held.has_first and held.revised_at - held.timed_out_at > wait_seconds
-        return time.time() - held.revised_at >= min(wait_seconds, _LONE_NIGHT_SECONDS if alone else math.inf)
-
-    with store.write_lock:
-        with store.reading() as db:
-            stalled = [held.field_id for held in nights.corrections(db) if has_stalled(held)]
-        for field_id in stalled:
-            decide(store, Timeout(kind="stalled", field_id=field_id))
-    return stalled
 
 
 def _accept_each(rows: Batch, messages: Sequence[tuple[Delivery, Message]]) -> _Refused:

@@ -64,7 +64,7 @@ def seal(folder: Path) -> Manifest:
     manifest = Manifest(
         software_version=__version__,
         taken_at=datetime.now(UTC).replace(microsecond=0),
-        sha256={name: _digest(folder / name) for name in names},
+        sha256={name: digest(folder / name) for name in names},
         attachments={name: digests for name in names if (digests := _attached(folder / name))},
     )
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", "utf-8")
@@ -82,11 +82,11 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
     for abandoned in disk.drafts_in(data_dir):
         shutil.rmtree(abandoned)
     with disk.draft_in(data_dir) as draft:
-        for name, digest in manifest.sha256.items():
+        for name, expected in manifest.sha256.items():
             shutil.copyfile(backup / name, draft / name)
             attachments.mirror(backup / name, draft / name)
-            if (_digest(draft / name), _attached(draft / name)) != (
-                digest,
+            if (digest(draft / name), _attached(draft / name)) != (
+                expected,
                 manifest.attachments.get(name, {}),
             ):
                 raise InputError(
@@ -117,7 +117,7 @@ def _attached(store_path: Path) -> dict[str, str]:
     folder, names = attachments.folder_of(store_path), sorted(attachments.names(store_path))
     for path in [*(folder / name for name in names), folder] if names else []:
         disk.flush(path)
-    return {name: _digest(folder / name) for name in names}
+    return {name: digest(folder / name) for name in names}
 
 
 def _read_manifest(backup: Path) -> Manifest:
@@ -133,6 +133,6 @@ def _read_manifest(backup: Path) -> Manifest:
     return manifest
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

@@ -50,7 +50,7 @@ class Batch:
     def __init__(self, store: Store, db: Transaction, tally: Tally, destination: Destination) -> None:
         self.db = db
         self.tally = tally
-        self._store = store
+        self.store = store
         self.destination = destination
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._points: dict[str, list[tuple[int, pa.Table]]] = defaultdict(list)
@@ -62,7 +62,7 @@ class Batch:
     def ledger(self, field_id: str) -> Ledger:
         """Return a field's ledger. A new field's is stored only once something changes it."""
         if field_id not in self._ledgers:
-            held = self._store.ledgers.get(field_id) or ledgers.load(self.db, field_id)
+            held = self.store.ledgers.get(field_id) or ledgers.load(self.db, field_id)
             self._ledgers[field_id] = held or self._new_ledger(field_id)
         return self._ledgers[field_id]
 
@@ -130,6 +130,11 @@ class Batch:
                 execute(self.db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
 
     def _new_ledger(self, field_id: str) -> Ledger:
+        if scalar(self.db, "SELECT 1 FROM retired WHERE about_field = ?", field_id):
+            raise BadMessage(
+                "retired",
+                f"field {field_id!r} is retired; `streamer retire --undo` brings it back, or use a new id",
+            )
         stored_until = unused_field_key(self.db)
         unstored = [held for held in self._ledgers.values() if held.field_key >= stored_until]
         count = scalar(self.db, "SELECT count(*) FROM fields") + sum(held.sequence > 0 for held in unstored)

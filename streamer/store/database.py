@@ -175,6 +175,10 @@ class Store:
         with self.reading() as db:
             return bool(scalar(db, "SELECT 1 FROM fields WHERE field_id = ?", field_id))
 
+    def has_retired(self, field_id: str) -> bool:
+        with self.reading() as db:
+            return bool(scalar(db, "SELECT 1 FROM retired WHERE about_field = ?", field_id))
+
     def field_ids(self) -> list[str]:
         with self.reading() as db:
             return [row["field_id"] for row in select(db, "SELECT field_id FROM fields ORDER BY field_id")]

@@ -7,12 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
-import pyarrow as pa
-
 from streamer.errors import InputError
-from streamer.store import Transaction, closings
+from streamer.store import closings, field_rows
 from streamer.store.database import Store, StoreBusy
-from streamer.store.rows import ROW_GROUP_ROWS, cursor, execute, field_key, insert, unused_field_key
 
 MANIFEST = "backup.json"
 """Marks a folder as a backup."""
@@ -94,6 +91,10 @@ class Folder:
     def find(self, field_id: str) -> Store | None:
         return next((store for store in self.stores() if store.holds(field_id)), None)
 
+    def find_retired(self, field_id: str) -> Store | None:
+        """Return the store that a field has been retired from, if it has."""
+        return next((store for store in self.stores() if store.has_retired(field_id)), None)
+
     def home(self, field_id: str, own: Store) -> Store:
         """Return where to store a field's message that came on the partition of `own`.
 
@@ -103,6 +104,8 @@ class Folder:
         """
         if own.holds(field_id):
             return own
+        if former := self.find_retired(field_id):
+            return former  # which refuses the message
         holder = self.find(field_id)
         if holder and holder.partition is not None:
             return holder
@@ -133,11 +136,7 @@ def move_field(field_id: str, source: Store, target: Store) -> None:
     """Move a field between files. It is copied whole before it is removed, so a crash loses nothing."""
     with source.field_lock(field_id), source.write_lock:
         with source.reading() as old, target.writing() as new:
-            key = unused_field_key(new)
-            for table, column, value in _places(old, field_id):
-                query = f"SELECT * FROM {table} WHERE {column} = ?"
-                for rows in cursor(old).sql(query, params=[value]).to_arrow_reader(4 * ROW_GROUP_ROWS):
-                    insert(new, table, _with_key(pa.table(rows), key))
+            field_rows.copy(field_id, source, old, new)
         _remove(field_id, source)
 
 
@@ -149,28 +148,4 @@ def _finish_moves(source: Store, targets: Sequence[Store]) -> None:
 
 def _remove(field_id: str, store: Store) -> None:
     with store.writing() as db:
-        store.ledgers.pop(field_id, None)
-        for table, column, value in _places(db, field_id):
-            execute(db, f"DELETE FROM {table} WHERE {column} = ?", [value])
-
-
-def _places(db: Transaction, field_id: str) -> list[tuple[str, str, object]]:
-    """Return each table with rows of a field, and what picks them.
-
-    The schema is asked, so none is forgotten.
-    """
-    values = {"field_id": field_id, "field_key": field_key(db, field_id)}
-    tables = execute(
-        db,
-        """SELECT table_name, min(column_name)
-        FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
-        WHERE database_name = current_database() AND column_name IN ('field_id', 'field_key')
-        GROUP BY table_name""",
-    ).fetchall()
-    return [(table, column, values[column]) for table, column in tables]
-
-
-def _with_key(rows: pa.Table, key: int) -> pa.Table:
-    if "field_key" not in rows.column_names:
-        return rows
-    return rows.drop_columns("field_key").append_column("field_key", pa.repeat(key, len(rows)))
+        field_rows.remove(field_id, store, db)

@@ -7,19 +7,20 @@ sequence, and it is made again there. So a restored or rebuilt store comes to th
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
-from streamer.messages.decision import Action, Decision, Place
-from streamer.store import Transaction, closings, positions
+from streamer.messages.decision import Action, Decision, Place, field_of
+from streamer.store import Transaction, attachments, closings, positions
 from streamer.store.database import Store
 from streamer.store.positions import Position
-from streamer.store.rows import execute, insert, scalar, select
+from streamer.store.rows import execute, insert, path_of, scalar, select
 
 State = Literal["done", "pending", "void"]
 
-_BATCH_ROWS = 100
+_BATCH_ROWS = 10  # each may hold a message
+_ROW_CHARACTERS = 4000  # a longer decision is an attachment
 
-_NEXT = """SELECT decision, about_field, at_offset FROM decisions WHERE number = (
+_NEXT = """SELECT number, decision, about_field, at_offset FROM decisions WHERE number = (
     SELECT number FROM decisions WHERE state = 'pending' ORDER BY at_offset NULLS LAST, number LIMIT 1)"""
 
 
@@ -27,7 +28,7 @@ def record(db: Transaction, action: Action) -> None:
     """Note a decision that is being made in this transaction, with the place that the store has reached."""
     decision = Decision(decision_id=uuid.uuid4().hex, made_at=time.time(), action=action)
     if at := positions.load(db):
-        searched = closings.last_done(db, decision.field_id) if decision.field_id else None
+        searched = closings.last_done(db, field_id) if (field_id := field_of(action)) else None
         place = Place(topic=at.topic, topic_id=at.topic_id, offset=at.next_offset, after_sequence=searched)
         decision = decision.model_copy(update={"place": place})
     _add(db, [decision], "done", None)
@@ -35,10 +36,15 @@ def record(db: Transaction, action: Action) -> None:
 
 def unlogged(store: Store) -> list[Decision]:
     """Return the oldest decisions that the topic has not confirmed."""
-    query = "SELECT decision FROM decisions WHERE NOT logged ORDER BY number LIMIT ?"
+    query = "SELECT number, decision FROM decisions WHERE NOT logged ORDER BY number LIMIT ?"
     with store.reading() as db:
-        made = [Decision.model_validate_json(row["decision"]) for row in select(db, query, _BATCH_ROWS)]
+        made = [_load(db, row) for row in select(db, query, _BATCH_ROWS)]
     return [decision.model_copy(update={"partition": store.partition}) for decision in made]
+
+
+def has_unlogged(store: Store) -> bool:
+    with store.reading() as db:
+        return bool(scalar(db, "SELECT count(*) FROM decisions WHERE NOT logged"))
 
 
 def mark_logged(store: Store, decision_ids: Iterable[str]) -> None:
@@ -69,7 +75,7 @@ def is_behind(store: Store) -> bool:
         return bool(scalar(db, "SELECT count(*) FROM decisions WHERE state = 'pending'"))
 
 
-def is_pending(db: Transaction, field_id: str) -> bool:
+def is_pending(db: Transaction, field_id: str | None) -> bool:
     """Return whether a decision about this field is pending."""
     query = "SELECT count(*) FROM decisions WHERE state = 'pending' AND about_field = ?"
     return bool(scalar(db, query, field_id))
@@ -96,15 +102,16 @@ def due(store: Store) -> Decision | None:
         for row in select(db, _NEXT):
             reached = row["at_offset"] is not None and row["at_offset"] <= _offset(db)
             if reached and not closings.has_work(db, row["about_field"]):
-                return Decision.model_validate_json(row["decision"])
+                return _load(db, row)
     return None
 
 
 def made_after(db: Transaction, decision: Decision) -> list[Action]:
     """Return what has been decided about the same field since then, and is already in force."""
-    query = "SELECT decision FROM decisions WHERE state = 'done' AND about_field = ? AND made_at > ?"
-    rows = select(db, query, decision.field_id, decision.made_at)
-    return [Decision.model_validate_json(row["decision"]).action for row in rows]
+    query = """SELECT number, decision FROM decisions
+        WHERE state = 'done' AND about_field = ? AND made_at > ? AND kind <> 'retry'"""
+    rows = select(db, query, field_of(decision.action), decision.made_at)
+    return [_load(db, row).action for row in rows]
 
 
 def mark(db: Transaction, decision: Decision, state: State) -> None:
@@ -116,6 +123,11 @@ def postpone(db: Transaction, decision: Decision) -> bool:
     query = """UPDATE decisions SET at_offset = NULL, after_sequence = NULL
         WHERE decision_id = ? AND after_sequence IS NOT NULL"""
     return bool(scalar(db, query, decision.decision_id))
+
+
+def _load(db: Transaction, row: dict[str, Any]) -> Decision:
+    text = row["decision"] or attachments.get(path_of(db), f"decision-{row['number']}")
+    return Decision.model_validate_json(text)
 
 
 def _set_logged(db: Transaction, decision_ids: list[str]) -> None:
@@ -135,13 +147,15 @@ def _add(db: Transaction, decisions: Sequence[Decision], state: State, at: Posit
         place = decision.place
         if not (place and at and (place.topic, place.topic_id) == (at.topic, at.topic_id)):
             place = None  # an offset of another topic says nothing about this one
+        if len(text := decision.model_dump_json()) > _ROW_CHARACTERS:
+            attachments.put(path_of(db), f"decision-{number}", text.encode())
         rows.append(
             {
                 "number": number,
                 "decision_id": decision.decision_id,
                 "kind": decision.action.kind,
-                "about_field": decision.field_id,
-                "decision": decision.model_dump_json(),
+                "about_field": field_of(decision.action),
+                "decision": text if len(text) <= _ROW_CHARACTERS else None,
                 "made_at": decision.made_at,
                 "state": state,
                 "at_offset": place and place.offset,

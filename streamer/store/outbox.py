@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
-from streamer.messages.alert import Alert
+from streamer.messages.alert import MAX_ALERT_BYTES, Alert, bounded
 from streamer.store import Transaction
 from streamer.store.closings import Closing, Destination
 from streamer.store.database import Store
@@ -83,6 +83,19 @@ def discard(db: Transaction, alert_ids: Iterable[str]) -> None:
     execute(db, query, [list(alert_ids)])
 
 
+def shorten(store: Store, alert: Outgoing) -> bool:
+    """Bound an alert that the topic has refused, and return whether it was over the bound.
+
+    Only format 1 made such alerts.
+    """
+    if len(alert.payload.encode()) <= MAX_ALERT_BYTES:
+        return False
+    payload = bounded(Alert.model_validate_json(alert.payload)).model_dump_json()
+    with store.writing() as db:
+        execute(db, "UPDATE alerts SET payload = ? WHERE alert_id = ?", [payload, alert.alert_id])
+    return payload != alert.payload
+
+
 def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
     query = (
         "UPDATE alerts SET sent_at = ? WHERE sent_at IS NULL AND alert_id IN (SELECT unnest(?::VARCHAR[]))"
@@ -91,9 +104,11 @@ def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
         execute(db, query, [time.time(), list(alert_ids)])
 
 
-def waiting(store: Store) -> int:
+def waiting(store: Store, field_id: str | None = None) -> int:
+    """Return how many alerts wait for the topic: of all fields, or of one."""
+    query = "SELECT count(*) FROM outbox WHERE destination = 'topic' AND field_id = coalesce(?, field_id)"
     with store.reading() as db:
-        return int(scalar(db, "SELECT count(*) FROM outbox WHERE destination = 'topic'"))
+        return int(scalar(db, query, field_id))
 
 
 def _by_id(db: Transaction, alert_ids: list[str]) -> list[Outgoing]:

@@ -60,7 +60,7 @@ def command(
         folder.open_all()  # before the files are read, so that a busy store is told at once
         stars = load_catalog(catalog, reading)
         nights = Nights(files, reading, stars)
-        store = folder.find(field) or folder.open(None)
+        store = folder.find(field) or folder.find_retired(field) or folder.open(None)
         _print_unprinted(store, field)  # an interrupted run may have left some
         tally, updates = Tally(), 0
         for update in replay(

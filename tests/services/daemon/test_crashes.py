@@ -58,6 +58,23 @@ def command(arguments, site, cli, daemon):
     assert ran.status == 0, ran.err
 
 
+def retry_mended(content, site, cli, daemon):
+    (site.folder / "mended").write_bytes(content)
+    listed = cli("quarantine", "--json", "--data-dir", site.settings.data_dir).out.splitlines()
+    command(
+        ["quarantine", "--retry", json.loads(listed[0])["id"], "--with", site.folder / "mended"],
+        site,
+        cli,
+        daemon,
+    )
+
+
+def retire_and_undo(site, cli, daemon):
+    eventually(lambda: is_idle(daemon))
+    for flags in ([], ["--undo"]):
+        command(["retire", "--field", "field-1", *flags], site, cli, daemon)
+
+
 def decisions(chance, nights):
     """In an order that makes sense, each a function of the site, the command line and the daemon."""
     field = ["--field", "field-0"]
@@ -67,7 +84,9 @@ def decisions(chance, nights):
         partial(command, ["withdraw", *withdrawn, *field]),
         partial(command, ["withdraw", *withdrawn[1:], *field, "--undo"]),
         partial(command, ["reprocess", *field, "--max-period", 4.5]),
+        partial(retry_mended, encode(re_reduced(nights[3], 0.002)[0])),
         partial(command, ["quarantine", "--dismiss"]),
+        retire_and_undo,
         partial(verdict, 0, "confirmed"),
     ]
     kinds = ["false_positive", "known", "following_up", "confirmed"]
@@ -153,7 +172,7 @@ def break_broker(kafka, process, how):
 
 
 def restore(site, cli, backup):
-    """Lose the store, once its decisions are on their topic; go on from the backup or, with none, from nothing."""
+    """Lose the store, once its decisions are on their topic, and go on from the backup if there is one."""
     if any(count for (count,) in site.sql("SELECT count(*) FROM decisions WHERE NOT logged")):
         finish(site)
     site.lose_store()
@@ -167,7 +186,7 @@ def end_state(site):
     return (
         site.outcome(),
         sorted(candidates),
-        site.sql("SELECT id, resolved_at IS NULL FROM quarantine ORDER BY ALL"),
+        site.sql("SELECT kind, count(*) FROM decisions WHERE state = 'done' GROUP BY ALL ORDER BY ALL"),
     )
 
 
@@ -214,6 +233,6 @@ def test_a_season_of_trouble_ends_as_a_clean_one_does(kafka, kafka_site, cli, tm
     print(
         f"\n{KILLS} kills, by the furthest step logged: {dict(reached)}; broker faults: {dict(broken)};"
         f" {RESTORES} restores, which made {sum(redone)} decisions again; {sum(nights)} updates;"
-        f" {len(expected[2])} messages set aside; alerts: {dict(kinds)},"
+        f" decisions: {expected[2]}; alerts: {dict(kinds)},"
         f" in {len(list(read_alerts(site.settings)))} messages"
     )

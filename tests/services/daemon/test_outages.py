@@ -13,6 +13,7 @@ from kafka.admin import ConfigResource
 
 from ops.kafka.launcher import Broker
 from streamer.messages.codec import encode
+from streamer.services.daemon.sender import Sender
 from streamer.services.kafka import clients
 from streamer.services.settings import load
 from streamer.services.subscriber import follow_alerts
@@ -200,3 +201,26 @@ def test_a_follower_of_alerts_tells_of_an_outage_and_misses_nothing(kafka, kafka
         finally:
             done.set()
         assert rest.result() == [b"after"]
+
+
+def test_an_alert_that_the_topic_refuses_holds_up_only_its_candidate(kafka_site, clean_run, monkeypatch):
+    site, expected = kafka_site, clean_run(*SEASON).alerts
+    stuck = json.loads(next(iter(expected.values())))["candidate_id"]
+    send = Sender.send
+
+    def padded(sender, key, value, *rest):
+        return send(sender, key, value + b" " * 200_000 * (key == stuck.encode()), *rest)
+
+    monkeypatch.setattr(Sender, "send", padded)
+    limit_message_size(site, "alerts", "150000")
+    site.publish(survey(*SEASON))
+    others = {name: raw for name, raw in expected.items() if not name.startswith(stuck)}
+    with site.daemon() as daemon:
+        eventually(lambda: metric(daemon, "alerts_delivered_total") == len(others))
+        assert site.alerts() == others != {}
+        assert f"alert {stuck}-1: the message is larger" in eventually(
+            lambda: daemon.problems().get("alerts")
+        )
+        limit_message_size(site, "alerts", "1000000")
+        daemon.wait_until_idle()
+        assert len(site.alerts()) == len(expected)

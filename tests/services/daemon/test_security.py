@@ -1,5 +1,6 @@
 """SASL over TLS, against a broker that enforces ACLs."""
 
+import json
 import ssl
 import time
 
@@ -30,17 +31,18 @@ RIGHTS = {
     "heartbeat": "WRITE",
     "group": "READ",
 }
+RECALL_RIGHTS = [("alerts", "READ"), ("decision_log", "READ"), ("decision_log", "WRITE")]
 
 
 def grant(site, *names):
     settings = site.settings
     with site.admin() as admin:
-        for name in names:
+        for name, right in [(each, RIGHTS[each]) if each in RIGHTS else each for each in names]:
             if name == "group":
                 resource = ResourcePattern(ResourceType.GROUP, settings.group.name)
             else:
                 resource = ResourcePattern(ResourceType.TOPIC, getattr(settings.topics, name))
-            rule = (f"User:{USER}", "*", ACLOperation[RIGHTS[name]], ACLPermissionType.ALLOW, resource)
+            rule = (f"User:{USER}", "*", ACLOperation[right], ACLPermissionType.ALLOW, resource)
             admin.create_acls([ACL(*rule)])
             eventually(lambda rule=rule: admin.describe_acls(ACLFilter(*rule))[0])
 
@@ -156,6 +158,23 @@ def test_a_missing_right_to_read_stops_the_start(kafka_site, secure, missing, cl
     error = the_error(cli("run", "--until-idle", *secure.flags))
     assert "docs/operations.md lists the rights" in error
     assert secure.settings.group.name in error
+
+
+def test_without_the_rights_to_its_history_a_daemon_works_and_says_what_is_at_risk(kafka_site, secure, cli):
+    grant(kafka_site, *RIGHTS)
+    night = survey(1, 3)[0]
+    kafka_site.publish([night])
+    with secure.daemon() as daemon:
+        daemon.wait_until_idle()
+        assert cli("withdraw", night[-1].night, "--field", "field-0", *secure.flags).status == 0
+        daemon.wait_until_idle()
+        assert (daemon.problems().keys(), probe(daemon, "/readyz")) == ({"recall", "decisions"}, [])
+    clients.ensure_topics(kafka_site.settings, secure.settings.topics.decision_log)
+    grant(kafka_site, *RECALL_RIGHTS)
+    with secure.daemon() as daemon:
+        daemon.wait_until_idle()
+        assert daemon.problems() == {}
+    assert json.loads(kafka_site.records("decision_log", 1)[0].value)["action"]["kind"] == "withdraw"
 
 
 def test_alerts_wait_for_the_right_to_write_them(kafka_site, secure, clean_run):

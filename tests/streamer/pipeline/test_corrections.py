@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamer.pipeline.intake import close_corrections
 from streamer.pipeline.replay import replay
+from streamer.pipeline.silence import close_corrections
 from streamer.settings import Science
 from streamer.store import results
 from tests.support.store import FIELD, STARS, block, day, end, nights, season

@@ -24,7 +24,7 @@ def pend(stream, action, offset=None, after_sequence=0):
 
 
 def catch_up(stream):
-    while stream.work() or redo_next(stream.store) or journal.is_behind(stream.store):
+    while stream.work() or redo_next(stream.folder, stream.store) or journal.is_behind(stream.store):
         journal.reach_the_end(stream.store)
 
 
@@ -34,9 +34,9 @@ def test_a_decision_waits_for_its_offset_and_holds_back_the_updates_that_it_cove
     pend(stream, WITHDRAW, offset=6, after_sequence=first)
     assert (closings.backlog(stream.store), journal.stop_offset(stream.store)) == (1, 6)
     stream.send(*nights(2))
-    assert not redo_next(stream.store)
+    assert not redo_next(stream.folder, stream.store)
     assert [update.night for update in stream.work()] == [day(0)]
-    assert redo_next(stream.store)
+    assert redo_next(stream.folder, stream.store)
     assert (len(stream.work()), stream.used_nights()) == (1, [2])
     assert (pend(stream, WITHDRAW), journal.unlogged(stream.store)) == (0, [])
 
@@ -59,7 +59,7 @@ def test_a_later_ruling_on_a_backup_stands_against_an_earlier_one_from_the_topic
 def test_a_decision_about_a_night_that_now_comes_later_is_put_off(stream):
     stream.run(*nights(0))
     pend(stream, WITHDRAW, offset=2, after_sequence=99)
-    assert redo_next(stream.store)
+    assert redo_next(stream.folder, stream.store)
     assert journal.stop_offset(stream.store) is None
     stream.send(*nights(1, 2))
     catch_up(stream)

@@ -6,7 +6,7 @@ import pytest
 from streamer import times
 from streamer.catalog import CatalogStar
 from streamer.messages.records import CatalogRows
-from streamer.pipeline.intake import close_idle
+from streamer.pipeline.silence import close_idle
 from streamer.science.host.sky import Sky
 from streamer.store.quality import strays
 from streamer.store.reports import stray_nights, summaries

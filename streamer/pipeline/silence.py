@@ -1,0 +1,46 @@
+"""The closings that depend on the clock. Each is a decision, so that a restore repeats it."""
+
+import math
+import time
+
+from streamer.messages.decision import Timeout
+from streamer.pipeline.actions import decide
+from streamer.store import nights
+from streamer.store.database import Store
+
+# Long enough for a producer that sends a season from files to reach its second night.
+_LONE_NIGHT_SECONDS = 30.0
+
+
+def close_idle(store: Store, idle_seconds: float) -> list[str]:
+    """Close the nights of the fields that have had nothing new for so long, and name those fields.
+
+    Call it only while caught up with a live broker, where silence means that nothing was sent.
+    """
+    with store.write_lock:
+        with store.reading() as db:
+            idle = nights.idle_fields(db, time.time() - idle_seconds)
+        for field_id in idle:
+            decide(store, Timeout(kind="idle", field_id=field_id))
+    return idle
+
+
+def close_corrections(store: Store, wait_seconds: float, leaving: bool = False) -> list[str]:
+    """Close the corrections that have stopped growing, as `close_idle` does, and name their fields.
+
+    A daemon that is `leaving` closes all but those that look like part of a whole season.
+    """
+
+    def has_stalled(held: nights.Correction) -> bool:
+        if leaving and (held.has_new or held.nights < 2 or not (held.has_first or held.has_latest)):
+            return True
+        # A slow producer's nights come one at a time too, so only one in a while is taken to be alone.
+        alone = held.nights < 2 and not held.has_first and held.revised_at - held.timed_out_at > wait_seconds
+        return time.time() - held.revised_at >= min(wait_seconds, _LONE_NIGHT_SECONDS if alone else math.inf)
+
+    with store.write_lock:
+        with store.reading() as db:
+            stalled = [held.field_id for held in nights.corrections(db) if has_stalled(held)]
+        for field_id in stalled:
+            decide(store, Timeout(kind="stalled", field_id=field_id))
+    return stalled
