@@ -78,7 +78,7 @@ def retire_and_undo(site, cli, daemon):
 def decisions(chance, nights):
     """In an order that makes sense, each a function of the site, the command line and the daemon."""
     field = ["--field", "field-0"]
-    withdrawn = [nights[number][-1].night for number in chance.sample(range(FIRST_ALERTS_NIGHT), 8)]
+    withdrawn = chance.sample([each[-1].night for each in survey(1, NIGHTS)[:FIRST_ALERTS_NIGHT]], 8)
     made = [
         partial(verdict, 0, "false_positive"),
         partial(command, ["withdraw", *withdrawn, *field]),
