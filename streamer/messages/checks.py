@@ -153,7 +153,9 @@ def _flagged(flags: bytes | list[Any], shape: tuple[int, int]) -> Mask:
 def _catalog(wire: CatalogV1) -> CatalogRows:
     stars = []
     bad_values = 0
-    for row in wire.stars:
+    wire.stars.reverse()
+    while wire.stars:
+        row = wire.stars.pop()  # so that the rows are not held in both forms
         known = {}
         bad_in_row = 0
         for name, (least, most) in _CATALOG_RANGES.items():

@@ -20,6 +20,7 @@ _OTHER_FORMATS = {
     b"Obj\x01": "an Avro container file; use the single-object encoding",
     b"\x00\x00": "framed for a schema registry; use Avro's single-object encoding",
 }
+_MOST_FIELDS = 100  # no record has more than 13
 
 
 def encode(message: Message, encoding: Encoding = "avro") -> bytes:
@@ -37,8 +38,8 @@ def decode(raw: bytes | None) -> Message:
             "too_large",
             f"{len(raw)} bytes, over the limit of {limits.MAX_MESSAGE_BYTES}; send smaller blocks",
         )
-    record = avro.read(raw) if raw.startswith(avro.MARKER) else _read_json(raw)
-    return accept(_validate(record))
+    # The parsed record has no name here, so that it is freed before the message is built.
+    return accept(_validate(avro.read(raw) if raw.startswith(avro.MARKER) else _read_json(raw)))
 
 
 def check_field_id(field_id: str) -> None:
@@ -103,10 +104,25 @@ def _read_json(raw: bytes) -> dict[str, Any]:
     return record
 
 
+def _check_counts(name: str, record: dict[str, Any]) -> None:
+    """Refuse what would cost far more to validate than it did to parse.
+
+    Pydantic makes an error for every unknown field, and a text for every id that is a number.
+    """
+    rows = record.get("stars")
+    for part in record, record.get("reference"), *(rows if isinstance(rows, list) else ()):
+        if isinstance(part, dict) and len(part) > _MOST_FIELDS:
+            raise BadMessage("invalid_field", f"{name} holds an object with {len(part)} fields")
+    for key, most in ("star_ids", limits.MAX_STARS_PER_FIELD), ("frame_ids", limits.MAX_FRAMES_PER_NIGHT):
+        if isinstance(ids := record.get(key), list) and len(ids) > most:
+            raise BadMessage("too_large", f"{name} has {len(ids)} {key}, over the limit of {most}")
+
+
 def _validate(record: dict[str, Any]) -> Wire:
     name = record.get("schema")
     if not isinstance(name, str) or name not in MODELS:
         raise BadMessage("unknown_schema", f"schema is {reprlib.repr(name)}, not one of {', '.join(MODELS)}")
+    _check_counts(name, record)
     try:
         return MODELS[name].model_validate(record)
     except ValidationError as error:

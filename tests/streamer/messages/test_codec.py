@@ -114,6 +114,7 @@ def test_a_night_may_run_from_noon_to_noon_anywhere(longitude_deg):
     assert decode(as_json(bjd_tdb=[noon - 0.01, noon + 0.5, noon + 1.01])).night == NIGHT
 
 
+MANY_FIELDS = dict.fromkeys(map(str, range(101)))
 REFUSED = {
     "no value": (None, "undecodable", "empty"),
     "text": (b"star,mag\n", "undecodable", "neither"),
@@ -133,6 +134,10 @@ REFUSED = {
     "next version": (as_json(schema="block.v2"), "unknown_schema", "block.v2"),
     "no schema": (b"{}", "unknown_schema", "block.v1"),
     "many bytes": (b" " * (limits.MAX_MESSAGE_BYTES + 1), "too_large", "smaller"),
+    "many frame ids": (as_json(frame_ids=[0] * (limits.MAX_FRAMES_PER_NIGHT + 1)), "too_large", "frame_ids"),
+    "many fields": (as_json(**MANY_FIELDS), "invalid_field", "an object with"),
+    "many fields in a position": (as_json(reference=MANY_FIELDS), "invalid_field", "101 fields"),
+    "many fields in a row": (as_json("catalog", stars=[MANY_FIELDS]), "invalid_field", "101 fields"),
     "long id": (as_json(star_ids=["a", "b" * 129]), "too_large", "star_ids.1"),
     "many frames": (as_json(bjd_tdb=[0] * (limits.MAX_FRAMES_PER_NIGHT + 1)), "too_large", "bjd_tdb"),
     "misspelt field": (as_json(flags=[0] * 6), "invalid_field", "flags"),
