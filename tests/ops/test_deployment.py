@@ -33,6 +33,11 @@ def test_the_unit_suits_its_settings():
     assert settings.daemon.shutdown_seconds < int(unit["TimeoutStopSec"])
 
 
+def test_the_unit_gives_the_daemon_the_password_file_itself_and_not_a_copy():
+    (path,) = re.findall(r"^#Environment=STREAMER_KAFKA__PASSWORD_FILE=(.*)", UNIT.read_text(), re.M)
+    assert f'password_file = "{path}"' in (ROOT / "docs" / "operations.md").read_text()
+
+
 def test_the_containers_find_each_other(monkeypatch):
     image = dict(re.findall(r"(STREAMER_\w+)=(\S+)", (DOCKER / "Dockerfile").read_text()))
     for name, value in (image | SERVICES["streamer"]["environment"]).items():
