@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from streamer.messages.codec import decode, encode
 from streamer.messages.records import Block, EndOfNight, Message
 
 from .kafka import clients
+from .kafka.retention import refuse_compaction
 from .settings import Settings
 
 # The Kafka client would queue without limit.
@@ -33,6 +35,7 @@ def publish(settings: Settings, messages: Iterable[Message]) -> Published:
 
     A night is closed only after its blocks are confirmed, so a failure never passes for a short night.
     A message that the daemon would set aside raises `BadMessage` here and is not sent.
+    A compacted topic raises `InputError` before anything is sent.
     """
     topic = settings.topics.photometry
     published = Published()
@@ -45,6 +48,8 @@ def publish(settings: Settings, messages: Iterable[Message]) -> Published:
     clients.ensure_topics(settings, topic)
     producer = clients.producer(settings)
     try:
+        with closing(clients.admin(settings)) as admin:
+            clients.patiently(settings, lambda: refuse_compaction(admin, topic))
         for message in messages:
             raw = encode(message)
             _count(decode(raw), published)

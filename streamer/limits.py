@@ -3,7 +3,13 @@
 from datetime import date
 
 MAX_MESSAGE_BYTES = 8 * 2**20
-"""Kafka's own default is 1 MB, so this matters only where an operator has raised that."""
+"""After decompression. Kafka's own limit, 1 MB by default, applies before it."""
+MAX_BATCH_BYTES = 2 * 2**30
+"""Of one Kafka batch, after decompression. It is read in parts, so this bounds time and not memory."""
+MAX_BATCH_MESSAGES = 100_000
+"""Ten times librdkafka's default."""
+MAX_PIECE_BYTES = 64 * 2**20
+"""Of what can only be inflated whole: a Snappy block, or a batch in a format from before Kafka 0.11."""
 MAX_ID_LENGTH = 128
 """Characters in the id of a field, a star or a frame."""
 

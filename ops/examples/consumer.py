@@ -1,10 +1,12 @@
-"""Follow transit-streamer's alerts, a line for each. It needs only `pip install "kafka-python[crc32c]"`.
+"""Follow transit-streamer's alerts, a line for each.
 
+pip install "kafka-python[crc32c]>=3.0.13"
 python consumer.py 127.0.0.1:9092
 """
 
 import json
 import sys
+import time
 from contextlib import closing, suppress
 
 from kafka import KafkaConsumer
@@ -13,7 +15,13 @@ from kafka import KafkaConsumer
 def news(bootstrap, topic="streamer.alerts"):
     """Each alert once, from the topic's start. Delivery is at least once, so repeats are dropped here."""
     latest = {}
-    with closing(KafkaConsumer(topic, bootstrap_servers=bootstrap, auto_offset_reset="earliest")) as consumer:
+    # The daemon creates the topic; one that a broker made on demand would drop its alerts after a week.
+    consumer = KafkaConsumer(
+        topic, bootstrap_servers=bootstrap, auto_offset_reset="earliest", allow_auto_create_topics=False
+    )
+    with closing(consumer):
+        while not consumer.partitions_for_topic(topic):  # the client would look again only after five minutes
+            time.sleep(1)
         for message in consumer:
             alert = json.loads(message.value)
             if alert["record_number"] > latest.get(alert["candidate_id"], 0):

@@ -1,6 +1,6 @@
 """Feed transit-streamer from a survey pipeline, a frame at a time. Copy this file and adapt `main`.
 
-It needs the files in schemas/ and `pip install "kafka-python[crc32c]" fastavro`, but not transit-streamer.
+It needs schemas/ and `pip install "kafka-python[crc32c]>=3.0.13" fastavro`, but not transit-streamer.
 Here a CSV table stands in for the pipeline: star_id, bjd_tdb, mag, mag_err, and optionally frame_id and flag.
 
     python producer.py photometry.csv --field cam3 --longitude -17.88 --catalog catalog.csv

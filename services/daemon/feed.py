@@ -1,5 +1,6 @@
 """One connection to the photometry topic. It knows Kafka, and nothing of the stores."""
 
+import time
 from collections.abc import Collection, Mapping
 from contextlib import ExitStack, closing
 from threading import Event
@@ -11,14 +12,17 @@ from streamer.errors import ServiceError
 from streamer.pipeline.intake import Delivery
 
 from .. import logs
-from ..kafka import clients
+from ..kafka import clients, retention
+from ..kafka.bounded import BoundedConsumer
 from ..settings import Settings
-from .continuity import Topic
+from .continuity import WAY_ON, Discontinuity, Topic
 
 POLL_MS = 200
-# A poll is one transaction, so these bound both its memory and the work that a crash repeats.
+_RECHECK_SECONDS = 10.0
+# These bound what waits in memory, still compressed.
 _PARTITION_BYTES = 8 * 2**20
 _FETCH_BYTES = 32 * 2**20
+# A poll is one transaction, so this and `bounded.POLL_BYTES` bound its memory and what a crash repeats.
 _POLL_MESSAGES = 2000
 
 
@@ -30,9 +34,11 @@ class Extent(NamedTuple):
 class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
     """Partitions arrive paused, and flow only after `seek` has put them where their store left off."""
 
-    def __init__(self, settings: Settings, stopping: Event) -> None:
+    def __init__(self, settings: Settings, stopping: Event, accept_holes: bool = False) -> None:
         self._settings = settings
         self._stopping = stopping
+        self._accept_holes = accept_holes
+        self._recheck_at = 0.0
         self._name = settings.topics.photometry
         self.assigned: frozenset[int] | None = None
         """None while the group is deciding. It changes only in `poll`, and each change forgets the seeks."""
@@ -42,11 +48,12 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         clients.ensure_topics(settings)
         with ExitStack() as stack:
             self._admin = stack.enter_context(closing(clients.admin(settings)))
-            self._consumer = stack.enter_context(closing(clients.consumer(settings, **_config(settings))))
+            consumer = clients.consumer(settings, BoundedConsumer, on_gap=self._on_gap, **_config(settings))
+            self._consumer = stack.enter_context(closing(consumer))
             if settings.group.shared:
                 self._consumer.subscribe([self._name], listener=self)
             else:
-                everything = self._named(range(self.topic().partition_count))
+                everything = self._named(range(self._describe().partition_count))
                 self._consumer.assign(everything)
                 self.on_partitions_assigned(everything)
                 self._adopt_change()
@@ -83,7 +90,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         if self._adopt_change():
             return {}
         return {
-            named.partition: [Delivery(record.offset, record.value or b"", record.key) for record in records]
+            named.partition: [Delivery(each.offset, each.value, each.key, each.fault) for each in records]
             for named, records in polled.items()
         }
 
@@ -105,8 +112,17 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
         return max(0, max(end, fetched_end or 0) - offset)
 
     def topic(self) -> Topic:
-        """Ask the broker for the topic's id and its number of partitions."""
+        """Ask the broker for the topic's id and its number of partitions.
 
+        The first call, and one now and then, also checks the topics' settings, and may raise `InputError`.
+        """
+        if time.monotonic() >= self._recheck_at:
+            settings = self._settings
+            clients.patiently(settings, lambda: retention.check_topics(self._admin, settings), self._stopping)
+            self._recheck_at = time.monotonic() + _RECHECK_SECONDS
+        return self._describe()
+
+    def _describe(self) -> Topic:
         def describe() -> Topic:
             (found,) = self._admin.describe_topics([self._name])
             if found["error_code"]:
@@ -141,6 +157,14 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
             logs.info("offsets not committed", group=self._settings.group.name, cause=type(error).__name__)
             return False
         return True
+
+    def _on_gap(self, partition: int, missing: range) -> None:
+        if not self._accept_holes:
+            raise Discontinuity(
+                f"offsets {missing[0]} to {missing[-1]} are missing from {self._name} partition {partition},"
+                f" as happens when a topic has been compacted. {WAY_ON}"
+            )
+        logs.warning("gap accepted", partition=partition, offset=missing.stop, known_lost=len(missing))
 
     def _adopt_change(self) -> bool:
         before = self.changes

@@ -8,14 +8,14 @@ from contextlib import closing
 from threading import Event
 from typing import Any, TypeVar
 
-from kafka import KafkaAdminClient, errors
+from kafka import errors
 
 from streamer.errors import InputError, ServiceError
 from streamer.limits import MAX_MESSAGE_BYTES
 
 from ..settings import Settings, split_address
 from ..settings.models import Kafka
-from .workarounds import Consumer, Producer, broker_distrusts_us, construct, we_distrust_broker
+from .workarounds import Admin, Consumer, Producer, broker_distrusts_us, construct, we_distrust_broker
 
 Client = TypeVar("Client")
 Answer = TypeVar("Answer")
@@ -25,6 +25,9 @@ _FAILOVER_SECONDS = 12
 
 MAX_DECISION_BYTES = 2 * MAX_MESSAGE_BYTES
 """A decision may hold a mended message, in base 64."""
+
+KEEP_FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+"""The settings of a topic that loses nothing."""
 
 
 class Unreachable(ServiceError):
@@ -45,13 +48,14 @@ def producer(settings: Settings, **config: object) -> Producer:
         "acks": "all",
         "max_block_ms": timeout_ms,
         "delivery_timeout_ms": 2 * timeout_ms,
+        "max_request_size": MAX_DECISION_BYTES + 2**20,  # so that it is the topic that decides
         "allow_auto_create_topics": False,
         "metrics_enabled": False,
     }
     return _connect(Producer, settings, defaults | config)
 
 
-def consumer(settings: Settings, **config: object) -> Consumer:
+def consumer(settings: Settings, kind: type[Consumer] = Consumer, **config: object) -> Consumer:
     """A consumer, in no group unless `group_id` is given.
 
     It commits nothing by itself and starts at the earliest offset.
@@ -59,14 +63,16 @@ def consumer(settings: Settings, **config: object) -> Consumer:
     defaults = {
         "enable_auto_commit": False,
         "auto_offset_reset": "earliest",
+        # A broker sends the next batch whole, however large. To refuse it is to be stuck before it for ever.
+        "receive_message_max_bytes": 2**31 - 1,
         "allow_auto_create_topics": False,
         "metrics_enabled": False,
     }
-    return _connect(Consumer, settings, defaults | config)
+    return _connect(kind, settings, defaults | config)
 
 
-def admin(settings: Settings) -> KafkaAdminClient:
-    return _connect(KafkaAdminClient, settings, {})
+def admin(settings: Settings) -> Admin:
+    return _connect(Admin, settings, {})
 
 
 def check_listening(settings: Settings) -> None:
@@ -136,7 +142,7 @@ def _brief(error: Exception) -> str:
     return text if len(text) <= 200 else f"{text[:200]}..."
 
 
-def _ensure_topics(client: KafkaAdminClient, settings: Settings, names: tuple[str, ...]) -> None:
+def _ensure_topics(client: Admin, settings: Settings, names: tuple[str, ...]) -> None:
     topics = settings.topics
     missing = sorted(set(names) - set(client.list_topics()))
     if not missing:
@@ -145,14 +151,14 @@ def _ensure_topics(client: KafkaAdminClient, settings: Settings, names: tuple[st
         raise Refused(f"the topic {missing[0]} is missing and topics.create is off; create it on the broker")
     configs = {
         # Alerts and decisions are few, and their readers need the whole history.
-        topics.alerts: {"retention.ms": "-1"},
-        topics.decision_log: {"retention.ms": "-1", "max.message.bytes": str(MAX_DECISION_BYTES)},
+        topics.alerts: KEEP_FOR_EVER,
+        topics.decision_log: KEEP_FOR_EVER | {"max.message.bytes": str(MAX_DECISION_BYTES)},
     }
     wanted = {
         name: {
             "num_partitions": topics.partitions if name == topics.photometry else 1,
             "replication_factor": topics.replicas or -1,
-            "configs": configs.get(name, {}),
+            "configs": configs.get(name, {"cleanup.policy": "delete"}),  # whatever the broker's default
         }
         for name in missing
     }

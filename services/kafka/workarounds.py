@@ -1,11 +1,11 @@
-"""Every workaround for kafka-python 3.0, with its reason. Nothing else touches its private parts."""
+"""Workarounds for kafka-python 3.0, each with its reason. Only `bounded` also touches its private parts."""
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from kafka import KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.net.compat import KafkaNetClient
 from kafka.net.manager import KafkaConnectionManager
 from kafka.net.selector import NetworkSelector
@@ -77,6 +77,16 @@ def construct(kind: Callable[..., Client], **config: object) -> Client:
         for client in networks:
             client.close()
         raise
+
+
+class Admin(KafkaAdminClient):  # type: ignore[misc]
+    def _describe_configs_process_responses(self, responses: Any, *arguments: Any) -> Any:
+        """Raise a resource's error. The library drops it, and a refusal looks like having no settings."""
+        for response in responses:
+            for result in response.results:
+                if result.error_code:
+                    raise errors.for_code(result.error_code)(result.resource_name)
+        return super()._describe_configs_process_responses(responses, *arguments)
 
 
 class Producer(KafkaProducer):  # type: ignore[misc]

@@ -1,5 +1,6 @@
 """SASL over TLS, against a broker that enforces ACLs."""
 
+import re
 import ssl
 import time
 
@@ -56,9 +57,9 @@ def secure(kafka, kafka_site):
 
 
 def the_error(ran):
-    """A failed start says `started`, then one thing."""
+    """A failed start says `started`, perhaps that it may not see the topics' settings, then one thing."""
     assert ran.status == 1
-    lines = [line for line in ran.err.splitlines() if '"level": "info"' not in line]
+    lines = [line for line in ran.err.splitlines() if not re.search('"level": "info"|not checked', line)]
     assert len(lines) == 1, ran.err
     return lines[0]
 
@@ -76,6 +77,8 @@ def test_a_login_works_and_the_password_shows_nowhere(kafka, kafka_site, secure,
     assert [page.status_code for page in pages] == [200] * 3
     for text in (process.log.read_text(), *(page.text for page in pages)):
         assert kafka.password_file.read_text() not in text
+    (warning,) = process.logged("topic settings not checked")
+    assert "DescribeConfigs" in warning["detail"]
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
