@@ -45,7 +45,7 @@ class Intake:
     def __init__(self, shared: Shared, accept_gap: bool = False) -> None:
         self._shared = shared
         self._settings = shared.settings
-        self._accept_gap = accept_gap
+        self._accept_gap = self._accept_holes = accept_gap
         self._readings: dict[int, _Reading] = {}
         self._survey_at = 0.0
         self._committed: tuple[dict[int, int], float] = ({}, 0.0)
@@ -76,7 +76,7 @@ class Intake:
 
     def _connect(self) -> Feed:
         try:
-            return Feed(self._settings, self._shared.stopping)
+            return Feed(self._settings, self._shared.stopping, self._accept_holes)
         except InputError as error:
             if self._shared.connected.is_set():  # a password's or a certificate's file is being replaced
                 raise Refused(error) from None
