@@ -28,12 +28,14 @@ def take(folder: Folder, partition: int, deliveries: Iterable[Delivery], positio
     homes: dict[str, Store] = {}
     bound_for: dict[Store, _Decoded] = defaultdict(list)
     for delivery in deliveries:
+        if delivery.fault:
+            refused.append((delivery, delivery.fault))
+            continue
         try:
-            if delivery.fault:
-                raise delivery.fault
             message = decode(delivery.value)
         except BadMessage as error:
-            refused.append((delivery, error))
+            # A copy: the traceback would hold the whole poll, decoded, until a full garbage collection.
+            refused.append((delivery, BadMessage(error.reason, str(error))))
             continue
         if message.field_id not in homes:
             homes[message.field_id] = folder.home(message.field_id, own)
@@ -107,5 +109,5 @@ def _accept_each(rows: Batch, messages: Sequence[tuple[Delivery, Message]]) -> _
         try:
             accept(rows, message)
         except BadMessage as error:
-            refused.append((delivery, error))
+            refused.append((delivery, BadMessage(error.reason, str(error))))
     return refused
