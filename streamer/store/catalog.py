@@ -23,6 +23,8 @@ from streamer.store.rows import ROW_GROUP_ROWS, cursor, insert, lent
 
 _ROWS_AT_ONCE = 10_000
 """With the longest ids, a query on so many still fits in DuckDB's memory."""
+_NEARBY_AT_ONCE = 50_000
+"""Each piece costs a pass over the catalogue's ids, and about 50 MB while it is worked on."""
 
 _NAMES = ", ".join(f'"{name}"' for name in COLUMNS.names)
 _BETWEEN = "field_id = $field AND sequence BETWEEN $first AND $last"
@@ -46,22 +48,24 @@ class StoredCatalog:
             yield rows.take(pc.index_in(wanted, rows["star_id"]).drop_null())
 
     def within(self, cells: Cells) -> Iterator[pa.Table]:
-        query = f"""SELECT sequence, {_NAMES} FROM catalog WHERE {_BETWEEN}
+        query = f"""SELECT sequence, hash(star_id) AS hash, {_NAMES} FROM catalog WHERE {_BETWEEN}
             AND floor("dec" / $height) * $stride + floor(ra / $width) IN (SELECT number FROM incoming)"""
         grid = {"height": cells.height_deg, "width": cells.width_deg, "stride": cells.stride}
         values = {"field": self.field_id, "first": 0, "last": self.sequence, **grid}
         with self.store.reading() as db, lent(db, pa.table({"number": cells.numbers})):
-            for rows in cursor(db).sql(query, params=values).to_arrow_reader(_ROWS_AT_ONCE):
-                yield self._unreplaced(pa.table(rows)).drop_columns("sequence")
+            for rows in cursor(db).sql(query, params=values).to_arrow_reader(_NEARBY_AT_ONCE):
+                yield self._unreplaced(pa.table(rows)).select(COLUMNS.names)
 
     def _unreplaced(self, rows: pa.Table) -> pa.Table:
         """Return those of the rows that no later one has replaced, whether in the same cell or not."""
-        query = f"""SELECT star_id, max(sequence) AS sequence FROM catalog
-            WHERE {_BETWEEN} AND star_id IN (SELECT star_id FROM incoming) GROUP BY star_id"""
+        # By hash, since so many ids might not fit. Any other star that comes with them is ignored.
+        query = f"""SELECT star_id, sequence FROM catalog
+            WHERE {_BETWEEN} AND hash(star_id) IN (SELECT hash FROM incoming)"""
         values = {"field": self.field_id, "first": pc.min(rows["sequence"]).as_py(), "last": self.sequence}
-        with self.store.reading() as db, lent(db, rows.select(["star_id"])):
-            latest = cursor(db).sql(query, params=values).to_arrow_table()
-        sequences = latest["sequence"].take(pc.index_in(rows["star_id"], latest["star_id"]))
+        with self.store.reading() as db, lent(db, rows.select(["hash"])):
+            versions = cursor(db).sql(query, params=values).to_arrow_table()
+        latest = versions.group_by("star_id", use_threads=False).aggregate([("sequence", "max")])
+        sequences = latest["sequence_max"].take(pc.index_in(rows["star_id"], latest["star_id"]))
         return rows.filter(pc.equal(rows["sequence"], sequences))
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from streamer.photometry import LightCurve
 from streamer.science.detrend import apply, batch
+from streamer.science.fit import joint
 from streamer.science.fit.box import Ephemeris
 from streamer.science.host.sky import Sky
 from streamer.science.single import examine_curve
@@ -98,6 +99,13 @@ def test_a_few_spoilt_transits_are_left_out_with_a_warning(shares):
     assert (verdicts(best)["spoilt_transits"], best.metrics["spoilt_transits"]) == ("warn", len(shares))
     assert best.depth_mag == pytest.approx(whole.depth_mag, rel=0.01)
     assert verdicts(best)["odd_even"] == "pass"
+
+
+def test_only_the_worst_of_many_spoilt_transits_are_stored_and_all_are_counted(monkeypatch):
+    monkeypatch.setattr(joint, "_MOST_SPOILT_STORED", 1)
+    best = signals(SPACE, with_depths({4: 0.45, 16: 0.2}), **PRECISE)[0]
+    [stored] = best.fitted_with.removed
+    assert (best.metrics["spoilt_transits"], round(stored.depth_mag / best.depth_mag, 1)) == (2, 0.2)
 
 
 def test_transits_that_are_a_little_shallow_by_chance_on_one_parity_make_no_binary():
