@@ -66,7 +66,7 @@ def _close(batch: Batch, ledger: Ledger, states: Sequence[NightState], cause: Ca
 
 
 def check_held(ledger: Ledger, night: date) -> None:
-    held = [state.night for state in ledger.nights.values() if state.frames]
+    held = list(ledger.nights)
     if night not in held:
         nearest = min(held, key=lambda other: abs(other - night))
         raise InputError(
