@@ -103,11 +103,11 @@ def test_a_field_keeps_its_own_settings_until_the_next_reprocess(stream):
     ids=["grid too large", "contradiction"],
 )
 def test_settings_that_cannot_work_are_not_kept(stream, changes):
-    stream.run(*nights(0, 1, 3000, 3001))
+    stream.run(*nights(0, 1, 600, 601))
     with pytest.raises(InputError):
         decisions.reprocess(stream.store, FIELD, changes, Science())
     assert not closings.failures(stream.store)
-    [update] = stream.run(*nights(3002))
+    [update] = stream.run(*nights(602))
     assert update.settings_hash == Science().digest()
 
 

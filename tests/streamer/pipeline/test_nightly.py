@@ -112,8 +112,8 @@ def test_one_failing_field_holds_up_only_itself(stream, monkeypatch):
 def test_a_grid_past_the_limit_is_refused_until_the_settings_are_mended(stream, monkeypatch):
     monkeypatch.setattr(closings, "_FIRST_RETRY_SECONDS", 600)
     greedy = with_changes(Science(), {"search.min_period_days": 0.01, "search.oversampling": 32})
-    stream.run(*nights(0, 1, 3000))
-    stream.send(*nights(3001, 3002))
+    stream.run(*nights(0, 1, 600))
+    stream.send(*nights(601, 602))
     second, third = stream.work(greedy)
     assert second.refused and third.refused and "over the limit" in third.error
     assert closings.failures(stream.store) == [third]
