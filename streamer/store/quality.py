@@ -1,26 +1,37 @@
 """Which of a field's nights are used, and how good each was."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import Literal
 
 import numpy as np
 
+from streamer.arrays import I64
 from streamer.photometry import FieldData
 from streamer.science.detrend.model import Model
 from streamer.store import Transaction, closings
-from streamer.store.rows import execute, insert
+from streamer.store.rows import execute, insert, scalar, select
 
 NightStatus = Literal["used", "withdrawn", "stray"]
 
-# A night is stray with no other within a lunation, and further from the rest than both a season and their
-# span. The bounds are our own: a month of bad weather must pass, and a mistyped year must not.
-_COMPANY_DAYS = 30
-_REACH_DAYS = 90
+# The cost of a search grows with the span of its nights. The bounds are our own: bad weather and a new season
+# must pass, and a mistyped year or a reset clock must not.
+REACH_DAYS = 90
+"""A night this near to those in use is always taken in."""
+_NEXT_SEASON_DAYS = 700  # one season may be missed, but a date two years out is further
+_NEXT_SEASON_NIGHTS = 2
+_FAR_RUN_NIGHTS = 7  # a wrong date is reported at once, which leaves a week to notice it
+_YEAR_DAYS = 365
+
+_FIGURES = ("zero_point_mag", "zero_point_spread_mag", "extra_scatter_mag")
 
 
 def night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date, NightStatus]:
     """Return whether each night that was closed by `sequence` is used, withdrawn or stray."""
+    # The stored model fits the nights that its update chose, even under an earlier release's rule.
+    if scalar(db, "SELECT sequence FROM models WHERE field_id = ?", field_id) == sequence:
+        query = "SELECT night, status FROM night_quality WHERE field_id = ?"
+        return dict(execute(db, query, [field_id]).fetchall())
     query = """SELECT night FROM nights WHERE field_id = ? AND first_closed_sequence <= ?
         ORDER BY first_closed_sequence, night"""
     closed = [night for (night,) in execute(db, query, [field_id, sequence]).fetchall()]
@@ -28,49 +39,64 @@ def night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date, 
     kept = [night for night in closed if ruled.get(night, True)]
     statuses: dict[date, NightStatus] = dict.fromkeys(closed, "withdrawn")
     statuses.update(dict.fromkeys(kept, "used"))
-    statuses.update(dict.fromkeys(strays(kept) - ruled.keys(), "stray"))
+    statuses.update(dict.fromkeys(strays(kept, vouched=ruled.keys()), "stray"))
     return statuses
 
 
-def strays(nights: Sequence[date]) -> set[date]:
-    """Return the nights that look like a mistyped date: alone, and so far out as to double the search's grid.
+def strays(nights: Sequence[date], vouched: Collection[date] = ()) -> set[date]:
+    """Return those of the nights, given in order of arrival, that look misdated.
 
-    A new season's first night is one until its second comes. If every night is alone, the first given counts.
+    Nights within reach of each other form a run. The run with most nights is used, or the first to arrive of
+    several, and so is any with a night that an operator has `vouched` for. Others join if they belong.
     """
-    days = np.sort([night.toordinal() for night in nights])
-    if len(days) < 2:
+    if not nights:
         return set()
-    near = np.diff(days) <= _COMPANY_DAYS
-    used = np.append(near, False) | np.append(False, near)
-    if not used.any():
-        used = days == nights[0].toordinal()
-    while True:
-        first, last = days[used][[0, -1]]
-        reach = max(_REACH_DAYS, last - first)
-        within = (first - reach <= days) & (days <= last + reach)
-        if (within == used).all():
-            return {date.fromordinal(day) for day in days[~used].tolist()}
-        used = within
+    days = np.array([night.toordinal() for night in nights])
+    by_date = np.argsort(days)
+    runs = np.split(by_date, np.flatnonzero(np.diff(days[by_date]) > REACH_DAYS) + 1)
+    main = max(runs, key=lambda run: (len(run), -run.min()))
+    joining = [run for run in runs if run is main or any(nights[place] in vouched for place in run)]
+    used = np.zeros(len(days), bool)
+    while joining:
+        used[np.concatenate(joining)] = True
+        joining = [run for run in runs if not used[run[0]] and _belongs(days, run, np.flatnonzero(used))]
+    return {nights[place] for place in np.flatnonzero(~used).tolist()}
+
+
+def _belongs(days: I64, run: I64, used: I64) -> bool:
+    """Return whether a run joins the nights in use. Both are places in `days`, and so in the arrivals."""
+    first, last = days[used].min(), days[used].max()
+    is_later = days[run[0]] > last
+    gap_days = days[run[0]] - last if is_later else first - days[run[-1]]
+    if gap_days <= last - first:  # at most twice the span
+        return True
+    # Seasons arrive one after another, while wrong dates go back in time or interrupt the true ones.
+    in_turn = run.min() > used.max() if is_later else run.max() < used.min()
+    if in_turn and gap_days <= _NEXT_SEASON_DAYS:
+        return len(run) >= _NEXT_SEASON_NIGHTS
+    return bool(len(run) >= _FAR_RUN_NIGHTS + gap_days // _YEAR_DAYS)
 
 
 def save(
     db: Transaction, field_id: str, nights: Mapping[date, NightStatus], data: FieldData, model: Model | None
 ) -> None:
-    """Replace the field's rows of `night_quality`."""
+    """Replace the field's rows of `night_quality`. A withdrawn night keeps the figures that say why."""
+    before = {row["night"]: row for row in select(db, "FROM night_quality WHERE field_id = ?", field_id)}
     rows = []
     for night, status in nights.items():
-        figures: list[float | None] = [None] * 3
-        frames = data.night == night.toordinal()
-        if model is not None:
-            frames &= np.isfinite(model.frame_variance)
-        if model is not None and frames.any():
+        figures: list[float | None] = [None] * len(_FIGURES)
+        if status == "withdrawn" and night in before:
+            figures = [before[night][name] for name in _FIGURES]
+        elif (
+            model and (frames := (data.night == night.toordinal()) & np.isfinite(model.frame_variance)).any()
+        ):
             zero_point, variance = model.zero_point[frames], model.frame_variance[frames]
             figures = [
                 float(np.median(zero_point)),
                 float(zero_point.std()),
                 float(np.median(variance)) ** 0.5,
             ]
-        named = zip(("zero_point_mag", "zero_point_spread_mag", "extra_scatter_mag"), figures, strict=True)
-        rows.append({"field_id": field_id, "night": night, "status": status, **dict(named)})
+        named = dict(zip(_FIGURES, figures, strict=True))
+        rows.append({"field_id": field_id, "night": night, "status": status, **named})
     execute(db, "DELETE FROM night_quality WHERE field_id = ?", [field_id])
     insert(db, "night_quality", rows)

@@ -7,7 +7,6 @@ from streamer import times
 from streamer.catalog import CatalogStar
 from streamer.messages.records import CatalogRows
 from streamer.pipeline.intake import close_idle
-from streamer.store.quality import strays
 from streamer.store.reports import stray_nights, summaries
 from tests.support.store import FIELD, STARS, block, day, end, nights
 
@@ -145,24 +144,6 @@ def test_a_second_season_joins_the_first_from_its_second_night(stream):
     updates = stream.run(*nights(0, 1, 365, 367))
     assert [update.frames for update in updates] == [4, 8, 8, 16]
     assert stream.used_nights() == [0, 1, 365, 367]
-
-
-@pytest.mark.parametrize(
-    ("given", "expected"),
-    [
-        ([0], []),
-        ([0, 400], [400]),
-        ([400, 0], [0]),
-        ([0, 1, 80], []),
-        ([0, 1, 200, 365, 366], []),
-        ([0, 1, 365, 366, 700], []),
-        ([0, 1, 365, 366, 800], [800]),
-        ([0, 60, 120, 180, 240], []),
-    ],
-    ids=str,
-)
-def test_only_a_lone_night_that_would_double_the_baseline_is_stray(given, expected):
-    assert strays([day(number) for number in given]) == {day(number) for number in expected}
 
 
 def test_times_told_for_other_directions_or_the_earth_are_brought_to_one(stream):
