@@ -67,7 +67,7 @@ class Metrics:
             self._stage.labels(stage)
         gauge("build_info", "Always 1.", "version").labels(__version__).set(1)
         ProcessCollector(registry=registry)
-        registry.register(StoreCollector(stores))
+        registry.register(StoreCollector(stores, problems))
 
     def taken(self, tally: "Tally", seconds: float) -> None:
         for kind, count in tally.messages.items():
