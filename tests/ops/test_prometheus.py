@@ -1,9 +1,11 @@
 """A real Prometheus against a running daemon. Needs Debian's `prometheus` package."""
 
 import math
+import re
 from contextlib import closing
 
 import pytest
+import yaml
 
 from streamer.services.broker import embedded_broker
 from tests.support import prometheus as shipped
@@ -20,6 +22,38 @@ THIS_DISK = {"StreamerDiskLow"}
 def test_promtool_passes_the_settings_the_rules_and_their_unit_tests():
     promtool("check", "config", "--lint-fatal", OPS / "prometheus/prometheus.yml")
     promtool("test", "rules", OPS / "prometheus/rules.test.yml")
+
+
+def test_every_event_is_in_exactly_one_bar(tmp_path):
+    """Bars are 20 scrapes wide, and their edges fall between two."""
+    cases = {
+        "an event between two bars": ("5x19 6x60", [1, 0, 0]),
+        "events inside bars": ("5x29 7x19 8x40", [2, 1, 0]),
+        "scrapes that failed": ("5x9 stale _x24 8x60", [3, 0, 0]),
+        "a restart between two bars": ("5x19 0x9 7x60", [7, 0, 0]),
+        "a new daemon": ("_x25 3x60", [3, 0, 0]),
+    }
+    queries = [query for query in shipped.dashboard_queries() if "$__interval" in query]
+    assert len(queries) == 8
+    tests = [
+        {
+            "name": name,
+            "interval": "30s",
+            "input_series": [{"series": re.search(r"streamer_\w+", query)[0], "values": values}],
+            "promql_expr_test": [
+                {
+                    "expr": as_grafana_sends(query),
+                    "eval_time": f"{minutes}m45s",
+                    "exp_samples": [{"labels": "{}", "value": height}],
+                }
+                for minutes, height in zip((19, 29, 39), heights, strict=True)
+            ],
+        }
+        for query in queries
+        for name, (values, heights) in cases.items()
+    ]
+    (tmp_path / "bars.yml").write_text(yaml.safe_dump({"tests": tests}))
+    promtool("test", "rules", tmp_path / "bars.yml")
 
 
 def test_prometheus_follows_a_daemon_through_a_season_a_bad_message_and_a_stop(tmp_path):
