@@ -33,14 +33,14 @@ tests:
   - name: StreamerNotReady
     interval: 1m
     input_series:
-      - {series: 'streamer_problems{instance="a", job="streamer"}', values: 0x10 1x30}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="daemon"}', values: 0x10 1x30}
       - {series: 'streamer_broker_up{instance="a", job="streamer"}', values: 1x41}
     alert_rule_test:
       - {alertname: StreamerNotReady, eval_time: 24m, exp_alerts: []}
       - alertname: StreamerNotReady
         eval_time: 27m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "daemon"}
             exp_annotations:
               summary: "The daemon reports a problem; streamer status names it."
               runbook: docs/monitoring.md#streamernotready
@@ -106,130 +106,227 @@ tests:
   - name: StreamerMessagesQuarantined
     interval: 1m
     input_series:
-      - {series: 'streamer_quarantine_messages{instance="a", job="streamer", partition="0"}', values: 0x10 2x20}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="quarantine"}', values: 0x400 1x10 0x5}
     alert_rule_test:
-      - {alertname: StreamerMessagesQuarantined, eval_time: 14m, exp_alerts: []}
+      - {alertname: StreamerMessagesQuarantined, eval_time: 404m, exp_alerts: []}
+      - {alertname: StreamerMessagesQuarantined, eval_time: 414m, exp_alerts: []}
       - alertname: StreamerMessagesQuarantined
-        eval_time: 17m
+        eval_time: 407m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer", partition: "0"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "quarantine"}
             exp_annotations:
-              summary: "2 messages are set aside in partition 0."
+              summary: "Messages are set aside in quarantine."
               runbook: docs/monitoring.md#streamermessagesquarantined
 
   - name: StreamerUpdateFailing
     interval: 1m
     input_series:
-      - {series: 'streamer_failing_fields{instance="a", job="streamer", partition="0"}', values: 0x10 1x30}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="update_failed"}', values: 0x400 1x20 0x5}
     alert_rule_test:
-      - {alertname: StreamerUpdateFailing, eval_time: 24m, exp_alerts: []}
+      - {alertname: StreamerUpdateFailing, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerUpdateFailing, eval_time: 424m, exp_alerts: []}
       - alertname: StreamerUpdateFailing
-        eval_time: 27m
+        eval_time: 417m
         exp_alerts:
-          - exp_labels: {severity: critical, instance: "a", job: "streamer", partition: "0"}
+          - exp_labels: {severity: critical, instance: "a", job: "streamer", kind: "update_failed"}
             exp_annotations:
-              summary: "The nightly update fails for a field in partition 0."
+              summary: "The nightly update fails for a field."
               runbook: docs/monitoring.md#streamerupdatefailing
 
   - name: StreamerBacklogOld
     interval: 1m
     input_series:
-      - {series: 'streamer_backlog_age_seconds{instance="a", job="streamer", partition="0"}', values: 0+60x140}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="backlog_old"}', values: 0x400 1x10 0x5}
     alert_rule_test:
-      - {alertname: StreamerBacklogOld, eval_time: 120m, exp_alerts: []}
+      - {alertname: StreamerBacklogOld, eval_time: 404m, exp_alerts: []}
+      - {alertname: StreamerBacklogOld, eval_time: 414m, exp_alerts: []}
       - alertname: StreamerBacklogOld
-        eval_time: 130m
+        eval_time: 407m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer", partition: "0"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "backlog_old"}
             exp_annotations:
-              summary: "A closed night has waited 2h 10m 0s for its search."
+              summary: "A closed night has waited hours for its search."
               runbook: docs/monitoring.md#streamerbacklogold
 
   - name: StreamerOutboxStuck
     interval: 1m
     input_series:
-      - {series: 'streamer_outbox_age_seconds{instance="a", job="streamer", partition="0"}', values: 0+60x30}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="outbox_stuck"}', values: 0x400 1x10 0x5}
     alert_rule_test:
-      - {alertname: StreamerOutboxStuck, eval_time: 12m, exp_alerts: []}
+      - {alertname: StreamerOutboxStuck, eval_time: 404m, exp_alerts: []}
+      - {alertname: StreamerOutboxStuck, eval_time: 414m, exp_alerts: []}
       - alertname: StreamerOutboxStuck
-        eval_time: 20m
+        eval_time: 407m
         exp_alerts:
-          - exp_labels: {severity: critical, instance: "a", job: "streamer", partition: "0"}
+          - exp_labels: {severity: critical, instance: "a", job: "streamer", kind: "outbox_stuck"}
             exp_annotations:
-              summary: "An alert has waited 20m 0s to be delivered."
+              summary: "An alert is waiting to be delivered."
               runbook: docs/monitoring.md#streameroutboxstuck
 
   - name: StreamerStoreUnreadable
     interval: 1m
     input_series:
-      - {series: 'streamer_store_up{instance="a", job="streamer", partition="0"}', values: 1x10 0x20}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="store_unreadable"}', values: 0x400 1x10 0x5}
     alert_rule_test:
-      - {alertname: StreamerStoreUnreadable, eval_time: 14m, exp_alerts: []}
+      - {alertname: StreamerStoreUnreadable, eval_time: 404m, exp_alerts: []}
+      - {alertname: StreamerStoreUnreadable, eval_time: 414m, exp_alerts: []}
       - alertname: StreamerStoreUnreadable
-        eval_time: 17m
+        eval_time: 407m
         exp_alerts:
-          - exp_labels: {severity: critical, instance: "a", job: "streamer", partition: "0"}
+          - exp_labels: {severity: critical, instance: "a", job: "streamer", kind: "store_unreadable"}
             exp_annotations:
-              summary: "The store of partition 0 cannot be read."
+              summary: "A store cannot be read."
               runbook: docs/monitoring.md#streamerstoreunreadable
 
   - name: StreamerDiskLow
     interval: 1m
     input_series:
-      - {series: 'streamer_store_free_bytes{instance="a", job="streamer", partition="0"}', values: 9e9x30 5e9x30}
-      - {series: 'streamer_store_size_bytes{instance="a", job="streamer", partition="0"}', values: 5e10x61}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="disk_low"}', values: 0x400 1x20 0x5}
     alert_rule_test:
-      - {alertname: StreamerDiskLow, eval_time: 40m, exp_alerts: []}
+      - {alertname: StreamerDiskLow, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerDiskLow, eval_time: 424m, exp_alerts: []}
       - alertname: StreamerDiskLow
-        eval_time: 50m
+        eval_time: 417m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "disk_low"}
             exp_annotations:
-              summary: "The store's disk has 5GB left."
+              summary: "The store's disk is nearly full."
               runbook: docs/monitoring.md#streamerdisklow
 
   - name: StreamerNoRecentNight
     interval: 1m
     input_series:
-      - {series: 'streamer_field_last_update_timestamp_seconds{instance="a", job="streamer", field="f"}', values: -428400x200}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="no_recent_night"}', values: 0x400 1x65 0x5}
     alert_rule_test:
-      - {alertname: StreamerNoRecentNight, eval_time: 100m, exp_alerts: []}
+      - {alertname: StreamerNoRecentNight, eval_time: 459m, exp_alerts: []}
+      - {alertname: StreamerNoRecentNight, eval_time: 469m, exp_alerts: []}
       - alertname: StreamerNoRecentNight
-        eval_time: 130m
+        eval_time: 462m
         exp_alerts:
-          - exp_labels: {severity: warning}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "no_recent_night"}
             exp_annotations:
-              summary: "No field has been searched for five days."
+              summary: "No photometry has come for days."
               runbook: docs/monitoring.md#streamernorecentnight
+
+  - name: StreamerFieldSilent
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="field_silent"}', values: 0x400 1x365 0x5}
+    alert_rule_test:
+      - {alertname: StreamerFieldSilent, eval_time: 759m, exp_alerts: []}
+      - {alertname: StreamerFieldSilent, eval_time: 769m, exp_alerts: []}
+      - alertname: StreamerFieldSilent
+        eval_time: 762m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "field_silent"}
+            exp_annotations:
+              summary: "A field has sent nothing for a night on which others did."
+              runbook: docs/monitoring.md#streamerfieldsilent
+
+  - name: StreamerEmptyNight
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="empty_night"}', values: 0x400 1x20 0x5}
+    alert_rule_test:
+      - {alertname: StreamerEmptyNight, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerEmptyNight, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerEmptyNight
+        eval_time: 417m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "empty_night"}
+            exp_annotations:
+              summary: "An end of night announced frames, and none arrived."
+              runbook: docs/monitoring.md#streameremptynight
 
   - name: StreamerShortNight
     interval: 1m
     input_series:
-      - {series: 'streamer_nights_short_total{instance="a", job="streamer"}', values: 0x10 1x10}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="short_night"}', values: 0x400 1x20 0x5}
     alert_rule_test:
-      - {alertname: StreamerShortNight, eval_time: 9m, exp_alerts: []}
+      - {alertname: StreamerShortNight, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerShortNight, eval_time: 424m, exp_alerts: []}
       - alertname: StreamerShortNight
-        eval_time: 12m
+        eval_time: 417m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "short_night"}
             exp_annotations:
               summary: "A night closed with fewer frames or stars than its producer counted."
               runbook: docs/monitoring.md#streamershortnight
 
-  - name: StreamerShortNight, before the first scrape
+  - name: StreamerPoorNight
     interval: 1m
     input_series:
-      - {series: 'streamer_nights_short_total{instance="a", job="streamer"}', values: 1x800}
-      - {series: 'process_start_time_seconds{instance="a", job="streamer"}', values: 0x800}
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="poor_night"}', values: 0x400 1x20 0x5}
     alert_rule_test:
-      - {alertname: StreamerShortNight, eval_time: 13h, exp_alerts: []}
-      - alertname: StreamerShortNight
-        eval_time: 1m
+      - {alertname: StreamerPoorNight, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerPoorNight, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerPoorNight
+        eval_time: 417m
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer"}
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "poor_night"}
             exp_annotations:
-              summary: "A night closed with fewer frames or stars than its producer counted."
-              runbook: docs/monitoring.md#streamershortnight
+              summary: "A recent night is far worse than its field's others."
+              runbook: docs/monitoring.md#streamerpoornight
+
+  - name: StreamerMisdatedNight
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="misdated_night"}', values: 0x400 1x20 0x5}
+    alert_rule_test:
+      - {alertname: StreamerMisdatedNight, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerMisdatedNight, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerMisdatedNight
+        eval_time: 417m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "misdated_night"}
+            exp_annotations:
+              summary: "A night seems to have the wrong date."
+              runbook: docs/monitoring.md#streamermisdatednight
+
+  - name: StreamerChangingIds
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="changing_ids"}', values: 0x400 1x20 0x5}
+    alert_rule_test:
+      - {alertname: StreamerChangingIds, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerChangingIds, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerChangingIds
+        eval_time: 417m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "changing_ids"}
+            exp_annotations:
+              summary: "A field's star ids change from night to night."
+              runbook: docs/monitoring.md#streamerchangingids
+
+  - name: StreamerErrorsOverstated
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="errors_overstated"}', values: 0x400 1x20 0x5}
+    alert_rule_test:
+      - {alertname: StreamerErrorsOverstated, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerErrorsOverstated, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerErrorsOverstated
+        eval_time: 417m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "errors_overstated"}
+            exp_annotations:
+              summary: "A field's errors are far larger than its scatter, which hides transits."
+              runbook: docs/monitoring.md#streamererrorsoverstated
+
+  - name: StreamerTooManyCandidates
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="too_many_candidates"}', values: 0x400 1x20 0x5}
+    alert_rule_test:
+      - {alertname: StreamerTooManyCandidates, eval_time: 414m, exp_alerts: []}
+      - {alertname: StreamerTooManyCandidates, eval_time: 424m, exp_alerts: []}
+      - alertname: StreamerTooManyCandidates
+        eval_time: 417m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "too_many_candidates"}
+            exp_annotations:
+              summary: "More candidates stand in a field than can be real."
+              runbook: docs/monitoring.md#streamertoomanycandidates
 
   - name: StreamerCloudyNight
     interval: 1m
@@ -256,37 +353,7 @@ tests:
       - alertname: StreamerNoiseRising
         eval_time: 77h
         exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer", field: "f", sysrem: "after"}
+          - exp_labels: {severity: info, instance: "a", job: "streamer", field: "f", sysrem: "after"}
             exp_annotations:
               summary: "Red noise in f has grown by half in three days."
               runbook: docs/monitoring.md#streamernoiserising
-
-  - name: StreamerErrorsOverstated
-    interval: 1m
-    input_series:
-      - {series: 'streamer_field_reduced_chi2{instance="a", job="streamer", field="f"}', values: 0.4x30 0.02x30}
-    alert_rule_test:
-      - {alertname: StreamerErrorsOverstated, eval_time: 30m, exp_alerts: []}
-      - alertname: StreamerErrorsOverstated
-        eval_time: 50m
-        exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer", field: "f"}
-            exp_annotations:
-              summary: "The errors of f are far larger than its scatter, which hides transits."
-              runbook: docs/monitoring.md#streamererrorsoverstated
-
-  - name: StreamerTooManyCandidates
-    interval: 1m
-    input_series:
-      - {series: 'streamer_field_candidates{instance="a", job="streamer", field="f", state="normal"}', values: 20x30 90x30}
-      - {series: 'streamer_field_candidates{instance="a", job="streamer", field="f", state="retracted"}', values: 500x61}
-      - {series: 'streamer_field_stars{instance="a", job="streamer", field="f"}', values: 1000x61}
-    alert_rule_test:
-      - {alertname: StreamerTooManyCandidates, eval_time: 30m, exp_alerts: []}
-      - alertname: StreamerTooManyCandidates
-        eval_time: 50m
-        exp_alerts:
-          - exp_labels: {severity: warning, instance: "a", job: "streamer", field: "f"}
-            exp_annotations:
-              summary: "90 candidates stand in f: too many to be real."
-              runbook: docs/monitoring.md#streamertoomanycandidates

@@ -1,4 +1,5 @@
-# Each alert has an entry in docs/monitoring.md, and a test in rules.test.yml.
+# Each alert has an entry in docs/monitoring.md, and a test in rules.test.yml. The limits behind
+# streamer_troubles are the daemon's, so that these rules and `streamer status` agree.
 groups:
   - name: streamer-service
     rules:
@@ -11,7 +12,7 @@ groups:
           runbook: docs/monitoring.md#streamerdown
 
       - alert: StreamerNotReady
-        expr: streamer_problems > 0 and streamer_broker_up == 1
+        expr: streamer_troubles{kind="daemon"} > 0 and ignoring (kind) streamer_broker_up == 1
         for: 15m
         labels: {severity: warning}
         annotations:
@@ -47,74 +48,129 @@ groups:
           runbook: docs/monitoring.md#streamermessageslost
 
       - alert: StreamerMessagesQuarantined
-        expr: streamer_quarantine_messages > 0
+        expr: streamer_troubles{kind="quarantine"} > 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $value }} messages are set aside in partition {{ $labels.partition }}."
+          summary: "Messages are set aside in quarantine."
           runbook: docs/monitoring.md#streamermessagesquarantined
 
       - alert: StreamerUpdateFailing
-        expr: streamer_failing_fields > 0
+        expr: streamer_troubles{kind="update_failed"} > 0
         for: 15m
         labels: {severity: critical}
         annotations:
-          summary: "The nightly update fails for a field in partition {{ $labels.partition }}."
+          summary: "The nightly update fails for a field."
           runbook: docs/monitoring.md#streamerupdatefailing
 
       - alert: StreamerBacklogOld
-        expr: streamer_backlog_age_seconds > 2 * 3600
+        expr: streamer_troubles{kind="backlog_old"} > 0
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "A closed night has waited {{ $value | humanizeDuration }} for its search."
+          summary: "A closed night has waited hours for its search."
           runbook: docs/monitoring.md#streamerbacklogold
 
       - alert: StreamerOutboxStuck
-        expr: streamer_outbox_age_seconds > 600
+        expr: streamer_troubles{kind="outbox_stuck"} > 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "An alert has waited {{ $value | humanizeDuration }} to be delivered."
+          summary: "An alert is waiting to be delivered."
           runbook: docs/monitoring.md#streameroutboxstuck
 
       - alert: StreamerStoreUnreadable
-        expr: streamer_store_up == 0
+        expr: streamer_troubles{kind="store_unreadable"} > 0
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: "The store of partition {{ $labels.partition }} cannot be read."
+          summary: "A store cannot be read."
           runbook: docs/monitoring.md#streamerstoreunreadable
 
       - alert: StreamerDiskLow
-        expr: |
-          min without (partition) (streamer_store_free_bytes)
-            < 2e9 + sum without (partition) (streamer_store_size_bytes) / 10
+        expr: streamer_troubles{kind="disk_low"} > 0
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "The store's disk has {{ $value | humanize }}B left."
+          summary: "The store's disk is nearly full."
           runbook: docs/monitoring.md#streamerdisklow
 
   - name: streamer-science
     rules:
       - alert: StreamerNoRecentNight
-        expr: time() - max(streamer_field_last_update_timestamp_seconds) > 5 * 86400
+        expr: streamer_troubles{kind="no_recent_night"} > 0
         for: 1h
         labels: {severity: warning}
         annotations:
-          summary: "No field has been searched for five days."
+          summary: "No photometry has come for days."
           runbook: docs/monitoring.md#streamernorecentnight
 
+      # Long enough for the night's other fields to be reduced and sent.
+      - alert: StreamerFieldSilent
+        expr: streamer_troubles{kind="field_silent"} > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "A field has sent nothing for a night on which others did."
+          runbook: docs/monitoring.md#streamerfieldsilent
+
+      - alert: StreamerEmptyNight
+        expr: streamer_troubles{kind="empty_night"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "An end of night announced frames, and none arrived."
+          runbook: docs/monitoring.md#streameremptynight
+
       - alert: StreamerShortNight
-        expr: |
-          increase(streamer_nights_short_total[12h]) > 0
-            or (streamer_nights_short_total > 0 and time() - process_start_time_seconds < 12 * 3600)
+        expr: streamer_troubles{kind="short_night"} > 0
+        for: 15m
         labels: {severity: warning}
         annotations:
           summary: "A night closed with fewer frames or stars than its producer counted."
           runbook: docs/monitoring.md#streamershortnight
 
+      - alert: StreamerPoorNight
+        expr: streamer_troubles{kind="poor_night"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A recent night is far worse than its field's others."
+          runbook: docs/monitoring.md#streamerpoornight
+
+      - alert: StreamerMisdatedNight
+        expr: streamer_troubles{kind="misdated_night"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A night seems to have the wrong date."
+          runbook: docs/monitoring.md#streamermisdatednight
+
+      - alert: StreamerChangingIds
+        expr: streamer_troubles{kind="changing_ids"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A field's star ids change from night to night."
+          runbook: docs/monitoring.md#streamerchangingids
+
+      - alert: StreamerErrorsOverstated
+        expr: streamer_troubles{kind="errors_overstated"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "A field's errors are far larger than its scatter, which hides transits."
+          runbook: docs/monitoring.md#streamererrorsoverstated
+
+      - alert: StreamerTooManyCandidates
+        expr: streamer_troubles{kind="too_many_candidates"} > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "More candidates stand in a field than can be real."
+          runbook: docs/monitoring.md#streamertoomanycandidates
+
+      # These two are for information, and are not troubles.
       - alert: StreamerCloudyNight
         expr: |
           streamer_field_cloudy_frames_ratio > 0.5
@@ -130,25 +186,7 @@ groups:
             > 1.5 * (streamer_field_red_noise_magnitudes{sysrem="after"} offset 3d)
             and ignoring (sysrem) (streamer_field_nights offset 3d) >= 10
         for: 1h
-        labels: {severity: warning}
+        labels: {severity: info}
         annotations:
           summary: "Red noise in {{ $labels.field }} has grown by half in three days."
           runbook: docs/monitoring.md#streamernoiserising
-
-      - alert: StreamerErrorsOverstated
-        expr: streamer_field_reduced_chi2 < 0.1
-        for: 15m
-        labels: {severity: warning}
-        annotations:
-          summary: "The errors of {{ $labels.field }} are far larger than its scatter, which hides transits."
-          runbook: docs/monitoring.md#streamererrorsoverstated
-
-      - alert: StreamerTooManyCandidates
-        expr: |
-          sum without (state) (streamer_field_candidates{state!="retracted"})
-            > 10 + 0.03 * streamer_field_stars
-        for: 15m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $value }} candidates stand in {{ $labels.field }}: too many to be real."
-          runbook: docs/monitoring.md#streamertoomanycandidates

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from streamer.science.findings import STAGES
-from streamer.store import Transaction, gauges, models
-from streamer.store.reports import typical_chi2
+from streamer.store import Transaction, gauges, health, models
 
 Reading = tuple[str, dict[str, str], float | None]
 """A gauge's name, labels and value. An unknown value is None, and is left out."""
@@ -70,7 +69,7 @@ def _noise(db: Transaction, field: str) -> Iterator[Reading]:
     ):
         yield name, {"sysrem": "before"}, medians[before]
         yield name, {"sysrem": "after"}, medians[after]
-    yield "field_reduced_chi2", {}, typical_chi2(db, field).get(field)
+    yield "field_reduced_chi2", {}, health.typical_chi2(db, field)
 
 
 def _frames(db: Transaction, field: str) -> Iterator[Reading]:

@@ -4,14 +4,18 @@ import logging
 import math
 import shutil
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import get_args
 
 from prometheus_client.metrics_core import GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.utils import floatToGoString
 
 from streamer.store import Transaction, closings, gauges
 from streamer.store.database import FAULTS, Store
+from streamer.views.records import TroubleKind
+from streamer.views.status import status
 
 from . import fields
 from .fields import Reading
@@ -24,6 +28,7 @@ MAX_LABELLED_FIELDS = 200
 _LATENCY_SECONDS = (1, 3, 10, 30, 60, 120, 300, 600, 1800, 3600, 14_400, math.inf)
 
 _HELP = {
+    "troubles": "What `streamer status` lists; all is well when every kind is 0.",
     "store_up": "1 if the store could be read.",
     "store_size_bytes": "The store's file with its write-ahead log.",
     "store_free_bytes": "Free space on its disk.",
@@ -39,8 +44,9 @@ _HELP = {
 
 
 class StoreCollector:
-    def __init__(self, stores: Callable[[], Sequence[Store]]) -> None:
+    def __init__(self, stores: Callable[[], Sequence[Store]], problems: Callable[[], list[str]]) -> None:
         self._stores = stores
+        self._problems = problems
         self._lock = threading.Lock()
         self._science: fields.Remembered = {}
 
@@ -63,7 +69,10 @@ class StoreCollector:
         stores = self._stores()
         labelled = _most_recent_fields(stores)
         self._science = {field: known for field, known in self._science.items() if field in labelled}
-        readings: list[Reading] = []
+        troubles = Counter(trouble.kind for trouble in status(stores, self._problems()).troubles)
+        readings: list[Reading] = [
+            ("troubles", {"kind": kind}, troubles[kind]) for kind in get_args(TroubleKind)
+        ]
         for store in stores:
             partition = "replay" if store.partition is None else str(store.partition)
             own = [field for field, holder in labelled.items() if holder is store]

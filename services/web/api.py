@@ -4,6 +4,7 @@ Send the token as `Authorization: Bearer TOKEN`: to record a verdict and, on a p
 A refusal is `{"detail": "one line that says why"}`.
 """
 
+from collections import Counter
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -16,19 +17,29 @@ from streamer.pipeline import decisions
 from streamer.record import Record
 from streamer.store import results
 from streamer.store.database import Store
+from streamer.store.quarantine import counts, entries
 from streamer.views.field import field_report
 from streamer.views.listing import Asked, CandidateRow, Selection, row_of
 from streamer.views.records import Curve, FieldReport, StarReport, Status
 from streamer.views.sky import Schedule, Watch, schedule
 
 from ..operations import looking
+from ..operations.care import SetAside
 from .host import Host
 
 MAX_NOTE_LENGTH = 2000
+MAX_QUARANTINE_LISTED = 1000
 
 
 class Refusal(Record):
     detail: str
+
+
+class Quarantine(Record):
+    reasons: dict[str, int]
+    """How many messages are set aside for each."""
+    messages: list[SetAside]
+    """The oldest, without their content."""
 
 
 class NewVerdict(Asked):
@@ -58,14 +69,29 @@ router = APIRouter(
 
 @router.get("/status")
 def status(host: ThisHost) -> Status:
-    """The daemon's health, and each field with its last night."""
+    """Every trouble, and each field with its last night."""
     return looking.status(host)
 
 
 @router.get("/field")
 def field(host: ThisHost, field_id: str) -> FieldReport:
     """A field's nights, and how far its stars got."""
-    return field_report(store_of(host, field_id), field_id)
+    return field_report(store_of(host, field_id), field_id, host.stores())
+
+
+@router.get("/quarantine")
+def quarantine(
+    host: ThisHost, limit: Annotated[int, Query(ge=0, le=MAX_QUARANTINE_LISTED)] = 100
+) -> Quarantine:
+    """The messages that were set aside, and why."""
+    reasons: Counter[str] = Counter()
+    messages = []
+    for store in host.stores():
+        with store.reading() as db:
+            reasons.update(counts(db))
+        messages += [SetAside(**entry) for entry in entries(store, limit)]
+    messages.sort(key=lambda message: message.received_at)
+    return Quarantine(reasons=dict(reasons.most_common()), messages=messages[:limit])
 
 
 @router.get("/candidates")

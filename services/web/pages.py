@@ -1,6 +1,8 @@
 """The pages, and the files that they offer."""
 
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from typing import Annotated, Literal, get_args
 
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -9,12 +11,14 @@ from fastapi.responses import RedirectResponse, Response
 from pydantic import Field, ValidationError
 
 from streamer.candidates.records import ObserverVerdict
+from streamer.store.database import FAULTS
+from streamer.store.health import latest_evening
 from streamer.store.reports import star_statistics
 from streamer.views import curve_files, facts, field_charts, tables
-from streamer.views.candidates import folded_curves
+from streamer.views.candidates import candidate_rows, folded_curves
 from streamer.views.field import field_report
 from streamer.views.fitted import fitted_field
-from streamer.views.listing import Selection
+from streamer.views.listing import Selection, select
 from streamer.views.lookup import MOST_MATCHES
 from streamer.views.records import Finding, StarReport
 from streamer.views.sky import Watch, schedule
@@ -29,6 +33,7 @@ from .render import link, render
 
 ROWS_A_PAGE = 100
 NEW_SHOWN = 8
+TROUBLES_SHOWN = 12
 NEW_FOR = timedelta(days=7)
 
 router = APIRouter()
@@ -40,15 +45,24 @@ class Paged(Selection):
 
 @router.get("/")
 def overview(request: Request, host: ThisHost) -> Response:
-    status, standing = looking.status(host), looking.candidates(host, Selection())
+    status = looking.status(host)
+    # The banner tells of a store that cannot be read, and the rest of the page does without it.
+    told = FAULTS if any(trouble.kind == "store_unreadable" for trouble in status.troubles) else ()
+    rows = {}
+    for store in host.stores():
+        with suppress(*told):
+            rows[store] = list(candidate_rows(store, Selection()))
+    standing = select(chain(*rows.values()), Selection())
     nights = [field.last_night for field in status.fields if field.last_night]
-    last_night = max((night.night for night in nights), default=None)
+    dates = [night.night for night in nights]
+    last_night = max(dates, key=lambda night: (night <= latest_evening(), night), default=None)
     new = [row for row in standing if last_night and row.first_night > last_night - NEW_FOR]
     watch = Watch.model_validate(site) if (site := _site(request)) else None
     return render(
         request,
         "overview.html",
         status=status,
+        troubles_shown=TROUBLES_SHOWN,
         standing=standing,
         watch=watch,
         tonight=watch and schedule(standing, watch, datetime.now(UTC)).nights[0],
@@ -57,20 +71,28 @@ def overview(request: Request, host: ThisHost) -> Response:
         days_ago=last_night and (datetime.now(UTC).date() - last_night).days,
         new=new[:NEW_SHOWN],
         more_new=len(new[NEW_SHOWN:]),
-        folded=folded_curves(host.stores(), new[:NEW_SHOWN]),
+        folded=folded_curves(list(rows), new[:NEW_SHOWN]),
     )
 
 
 @router.get("/field")
 def field(request: Request, host: ThisHost, field_id: str) -> Response:
     store = api.store_of(host, field_id)
-    report, stars = field_report(store, field_id), star_statistics(store, field_id)
-    sections = {"Quality by night": field_charts.night_charts(report.nights)}
+    report, stars = field_report(store, field_id, host.stores()), star_statistics(store, field_id)
+    last = report.status.last_night
+    sections = {"Quality by night": field_charts.night_charts(report.nights, last.night) if last else []}
     if fitted := fitted_field(store, field_id):
         sections["Search"] = [field_charts.selection_chart(stars), fitted.coverage]
         sections["Noise"] = field_charts.noise_charts(stars)
         sections["Systematics"] = field_charts.basis_charts(fitted.model, fitted.data.bjd_tdb)
     return render(request, "field.html", report=report, sections=sections, stage_words=STAGE_WORDS)
+
+
+@router.get("/quarantine")
+def quarantine(request: Request, host: ThisHost) -> Response:
+    held = api.quarantine(host, ROWS_A_PAGE)
+    received = [datetime.fromtimestamp(message.received_at, UTC) for message in held.messages]
+    return render(request, "quarantine.html", held=held, received=received)
 
 
 @router.get("/candidates")

@@ -10,74 +10,13 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.candidates.records import Candidate
 from streamer.science.signal import Folded, Signal
-from streamer.store import Transaction, forms
+from streamer.store import Transaction, forms, health
 from streamer.store.database import Store
 from streamer.store.rows import execute, scalar, select
 
 Row = dict[str, Any]
 
 # Fields and their nights
-
-_LAST_EVENINGS = """
-SELECT field_id, max(night) FILTER (frames > 0 AND status IS DISTINCT FROM 'stray') AS last_night
-FROM fields LEFT JOIN nights USING (field_id) LEFT JOIN night_quality USING (field_id, night)
-GROUP BY field_id ORDER BY field_id"""
-
-# With few points the fit takes up the scatter, and with few stars the median is chance.
-_CHI2_LEAST_POINTS = 30
-_CHI2_LEAST_STARS = 5
-_CHI2 = f"""
-SELECT field_id, median(reduced_chi2) FROM star_results
-WHERE field_id = coalesce(?, field_id) AND points >= {_CHI2_LEAST_POINTS}
-GROUP BY field_id HAVING count(reduced_chi2) >= {_CHI2_LEAST_STARS}"""
-
-
-_FIELDS = """
-SELECT
-    field_id,
-    coalesce(stars, 0) AS stars,
-    coalesce(frames, 0) AS frames,
-    coalesce(nights, 0) AS nights,
-    finished_at,
-    coalesce(waiting, 0) AS waiting_updates,
-    coalesce(standing, 0) AS standing_candidates,
-    error
-FROM fields
-LEFT JOIN (
-    SELECT field_id, sum(frames) AS frames, count(*) AS nights FROM nights GROUP BY ALL
-) USING (field_id)
-LEFT JOIN (SELECT field_id, count(*) AS stars FROM stars GROUP BY ALL) USING (field_id)
-LEFT JOIN (SELECT field_id, max(finished_at) AS finished_at FROM updates GROUP BY ALL) USING (field_id)
-LEFT JOIN (
-    SELECT field_id, count(*) AS standing FROM candidates WHERE status = 'standing' GROUP BY ALL
-) USING (field_id)
-LEFT JOIN (
-    SELECT
-        field_id,
-        count(*) FILTER (state = 'waiting') AS waiting,
-        arg_max_null(CASE WHEN state <> 'done' THEN error END, sequence)
-            FILTER (state = 'done' OR error IS NOT NULL) AS error
-    FROM closings GROUP BY ALL
-) USING (field_id)
-WHERE field_id = coalesce(?, field_id)
-"""
-
-_NIGHTS = """
-SELECT
-    *,
-    measurements / nullif(frames, 0) AS stars_a_frame,
-    median(stars_a_frame) OVER field AS usual_stars_a_frame,
-    median(extra_scatter_mag) OVER field AS usual_scatter_mag,
-    median(zero_point_spread_mag) OVER field AS usual_spread_mag
-FROM nights LEFT JOIN night_quality USING (field_id, night)
-WHERE field_id = coalesce(?, field_id)
-WINDOW field AS (PARTITION BY field_id)
-"""
-
-# A mistyped date must not pass for the last night for ever after.
-_LAST_NIGHTS = f"""{_NIGHTS}
-QUALIFY row_number() OVER (field ORDER BY status IS DISTINCT FROM 'stray' DESC, night DESC) = 1
-"""
 
 
 @dataclass(frozen=True)
@@ -89,33 +28,13 @@ class Summary:
 
 def summaries(store: Store) -> list[Summary]:
     with store.reading() as db:
-        return [Summary(**row) for row in select(db, _LAST_EVENINGS)]
+        return [Summary(**row) for row in health.last_nights(db)]
 
 
 def stray_nights(store: Store, field_id: str) -> list[date]:
     query = "SELECT night FROM night_quality WHERE field_id = ? AND status = 'stray' ORDER BY night"
     with store.reading() as db:
         return [row["night"] for row in select(db, query, field_id)]
-
-
-def typical_chi2(db: Transaction, field_id: str | None = None) -> dict[str, float]:
-    """Return the median star's χ²/N for each field that has one: about 1 when the errors are right."""
-    return dict(execute(db, _CHI2, [field_id]).fetchall())
-
-
-def fields(db: Transaction, field_id: str | None) -> list[Row]:
-    """Return the counts and latest error of every field, or of the one named."""
-    return select(db, _FIELDS, field_id)
-
-
-def nights(db: Transaction, field_id: str) -> list[Row]:
-    """Return a field's nights in order, each with the field's usual figures beside its own."""
-    return select(db, f"{_NIGHTS} ORDER BY night", field_id)
-
-
-def last_nights(db: Transaction, field_id: str | None) -> list[Row]:
-    """Return the last row of `nights` for every field, or for the one named."""
-    return select(db, _LAST_NIGHTS, field_id)
 
 
 def nights_searched(store: Store) -> int:

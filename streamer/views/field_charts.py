@@ -1,6 +1,7 @@
 """A field's charts: Figures 1 to 5 of Collier Cameron et al. (2006), and its quality by night."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
@@ -99,10 +100,10 @@ def coverage_chart(bjd_tdb: F64, search: SearchSettings) -> Chart:
     return Chart("Transit coverage", caption, x, y, series)
 
 
-def night_charts(nights: Sequence[NightReport]) -> list[Chart]:
-    """Draw the nights of the latest season; earlier ones would squeeze last night into a corner."""
-    plausible = [night for night in nights if night.state != "stray"]
-    shown = [night for night in plausible if (plausible[-1].night - night.night).days < _SEASON_DAYS]
+def night_charts(nights: Sequence[NightReport], last: date) -> list[Chart]:
+    """Draw the season up to the last night; earlier ones would squeeze that into a corner."""
+    plausible = [night for night in nights if night.frames and night.state != "stray" and night.night <= last]
+    shown = [night for night in plausible if (last - night.night).days < _SEASON_DAYS]
     if not shown:
         return []
     days = np.array([night.night.toordinal() for night in shown], float)

@@ -9,13 +9,45 @@ from streamer.record import Record
 from streamer.science.signal import Priority, Signal
 from streamer.views.listing import CandidateRow
 
+TroubleKind = Literal[
+    "daemon",
+    "store_unreadable",
+    "disk_low",
+    "outbox_stuck",
+    "backlog_old",
+    "quarantine",
+    "no_recent_night",
+    "update_failed",
+    "misdated_night",
+    "changing_ids",
+    "errors_overstated",
+    "empty_night",
+    "short_night",
+    "poor_night",
+    "field_silent",
+    "too_many_candidates",
+]
+
+
+class Trouble(Record):
+    """Something that a person should see to."""
+
+    kind: TroubleKind
+    field_id: str | None = None
+    text: str
+    """What is wrong, and what clears it."""
+
+    @property
+    def sentence(self) -> str:
+        return self.text if self.field_id is None else f"Field {self.field_id}: {self.text}"
+
 
 class NightReport(Record):
     """One night of one field."""
 
     night: date
-    state: Literal["open", "waiting", "used", "withdrawn", "stray"]
-    """Still arriving, closed but not yet processed, or what the latest update made of it."""
+    state: Literal["open", "waiting", "used", "withdrawn", "stray", "empty"]
+    """Still arriving, closed but not yet processed, what became of it, or ended without a frame."""
     frames: int
     measurements: int
     zero_point_mag: float | None
@@ -48,16 +80,15 @@ class FieldStatus(Record):
     standing_candidates: int
     error: str | None
     """Why its latest update failed or was refused."""
-
-    @property
-    def troubled(self) -> bool:
-        return bool(self.error or (self.last_night and self.last_night.remarks))
+    troubles: list[Trouble]
 
 
 class Status(Record):
     daemon_running: bool
     problems: list[str]
-    """Empty when all is well."""
+    """Each of `troubles` as a line of text."""
+    troubles: list[Trouble]
+    """Empty when all is well. Those of the fields come last."""
     unsent_alerts: int
     quarantined_messages: int
     store_bytes: int
@@ -67,7 +98,7 @@ class Status(Record):
     def headline(self) -> str:
         if not self.daemon_running:
             return "No daemon is running; this is the store as it was left."
-        return "The daemon needs attention." if self.problems else "The daemon is running, and all is well."
+        return "Something needs attention." if self.troubles else "The daemon is running, and all is well."
 
 
 class NearMiss(Record):

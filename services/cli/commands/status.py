@@ -62,6 +62,11 @@ def _show(status: "Status") -> None:
 
 
 def _row(field: "FieldStatus") -> list[object]:
+    from streamer.views.words import spaced
+
     night = field.last_night
-    last = [night.night, night.frames, night.summary] if night else ["none yet", "", ""]
-    return [field.field_id, field.stars, field.nights, field.standing_candidates, *last]
+    last = [night.night, night.frames] if night else ["none yet", ""]
+    quality = [spaced(trouble.kind) for trouble in field.troubles]
+    if night and (night.summary != "good" or not quality):
+        quality.append(night.summary)
+    return [field.field_id, field.stars, field.nights, field.standing_candidates, *last, "; ".join(quality)]

@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from itertools import combinations
+from typing import get_args
 
 import pytest
 import yaml
 
 from streamer.science.findings import STAGES
 from streamer.services.metrics import Metrics
+from streamer.views.records import TroubleKind
 from tests.support.prometheus import OPS, dashboard_queries, dashboards, rules
 
 MANUAL = (OPS.parent / "docs/monitoring.md").read_text()
@@ -72,6 +74,22 @@ def test_every_rule_has_a_runbook_entry_and_is_tested_both_firing_and_quiet():
     cases = [case for test in RULE_TESTS for case in test["alert_rule_test"]]
     tested = {(case["alertname"], bool(case["exp_alerts"])) for case in cases}
     assert tested == {(name, firing) for name in names for firing in (True, False)}
+
+
+def test_every_trouble_has_a_rule_and_a_row_in_the_manual():
+    expressions = " ".join(rule["expr"] for rule in rules())
+    ruled = re.findall(r'streamer_troubles\{kind="(\w+)"\} > 0', expressions)
+    assert sorted(ruled) == sorted(get_args(TroubleKind))
+    assert tuple(re.findall(r"^\| \[`(\w+)`\]", MANUAL, re.MULTILINE)) == get_args(TroubleKind)
+
+
+def test_no_panel_is_green_without_data():
+    """Grafana gives "No data" the colour of the lowest threshold, which is green unless one is set."""
+    for panel in (panel for dashboard in dashboards() for panel in dashboard["panels"]):
+        look = panel["fieldConfig"]["defaults"]
+        if panel["type"] != "timeseries":
+            colour = look["color"].get("fixedColor") or look["thresholds"]["steps"][0]["color"]
+            assert colour in ("gray", "blue"), panel["title"]
 
 
 def test_the_dashboard_shows_every_step_of_the_funnel_in_order():

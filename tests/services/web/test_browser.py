@@ -122,7 +122,7 @@ def test_the_theme_follows_the_device_until_one_is_chosen(browser, viewed):
 @pytest.mark.parametrize(("screen", "scheme"), [("phone", "dark"), ("tablet", "light"), ("desk", "dark")])
 def test_every_page_fits_the_screen_and_is_legible(browser, viewed, screen, scheme):
     addresses = [
-        *("/", "/candidates", "/reference", "/sign-in", "/find?text=S0000"),
+        *("/", "/candidates", "/reference", "/quarantine", "/sign-in", "/find?text=S0000"),
         link("/tonight", **SITE, date=viewed.dates[-1], nights=5),
         *(link("/field", field_id=field_id) for field_id in (FIELD, YOUNG_FIELD)),
         *map(viewed.star_page, (PLAIN, viewed.of_kind("binary"), viewed.of_kind("quiet"))),

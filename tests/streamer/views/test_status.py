@@ -46,17 +46,10 @@ def test_bad_nights_are_told_from_good_ones(tmp_path):
     assert (field.waiting_updates, field.frames) == (1, len(season.frames.bjd_tdb))
 
 
-def test_overstated_errors_are_a_problem_until_true_ones_replace_them(tmp_path):
-    nights = simulate(Scenario.easy(40, 4, planets=0, binaries=0)).nights
-    overstated = [
-        replace(night, photometry=replace(night.photometry, mag_err=10 * night.photometry.mag_err))
-        for night in nights
-    ]
+def test_passing_cloud_and_the_moon_make_no_night_poor(tmp_path):
+    season = simulate(Scenario.hard(stars=30, nights=30))
     with Folder(tmp_path) as folder:
         store = folder.open(None)
-        list(replay(store, "good", nights, [], Science(), search="last"))
-        list(replay(store, "bad", overstated, [], Science(), search="last"))
-        [problem] = status([store], []).problems
-        assert problem.startswith("Field bad: its errors are far larger than its scatter")
-        list(replay(store, "bad", nights, [], Science(), search="last"))
-        assert status([store], []).problems == []
+        list(replay(store, "f", season.nights, [], Science(), search="last"))
+        assert {night.quality for night in field_report(store, "f").nights} == {"good"}
+    assert season.frames.cloud_mag.any()
