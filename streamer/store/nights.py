@@ -1,6 +1,6 @@
 """When a night closes.
 
-No rule compares a date with the latest one seen, so a night dated far ahead does not make later ones late.
+A night dated far ahead must not make later ones late, so no rule takes such a date for the latest.
 
 Nights that are sent again with changes are one correction. Their ends are held until it is whole, so that the
 field is fitted once, and no candidate is judged on a season that is half old and half new.
@@ -16,6 +16,7 @@ from streamer.store import Transaction
 from streamer.store.batch import Batch
 from streamer.store.closings import Cause
 from streamer.store.ledger import Ledger, NightState
+from streamer.store.quality import strays
 from streamer.store.rows import select
 
 _CORRECTIONS = """
@@ -138,9 +139,10 @@ def corrections(db: Transaction) -> list[Correction]:
 
 
 def _closed(ledger: Ledger) -> list[NightState]:
-    return sorted(
-        (state for state in ledger.nights.values() if state.was_closed), key=lambda state: state.night
-    )
+    """Return the closed nights in order of date, without those that look misdated."""
+    arrivals = sorted((state.first_closed_sequence or 0, night) for night, state in ledger.nights.items())
+    closed = [night for sequence, night in arrivals if sequence]
+    return [ledger.nights[night] for night in sorted(set(closed) - strays(closed))]
 
 
 def _close(batch: Batch, ledger: Ledger, states: Sequence[NightState], cause: Cause) -> None:

@@ -73,6 +73,11 @@ def test_only_the_last_message_of_a_correction_closes(begun, messages):
     assert begun.sql("SELECT count(*) FROM nights WHERE is_open OR held OR revised") == [(0,)]
 
 
+def test_a_mistyped_year_does_not_pass_for_the_latest_night(begun):
+    begun.send(*nights(36_500))
+    assert closings_after_each(begun, [*again(2), *nights(6), *again(5, 6)]) == [0, 0, 0, 1] * 2
+
+
 def test_a_correction_is_remembered_across_a_restart(begun):
     begun.send(*again(0, 1, 2))
     begun.restart()
