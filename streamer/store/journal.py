@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-from streamer.messages.decision import Action, Decision, Place, field_of
+from streamer.messages.decision import Action, Decision, Dismiss, Place, Retry, Timeout, field_of
 from streamer.store import Transaction, attachments, closings, positions
 from streamer.store.database import Store
 from streamer.store.positions import Position
@@ -146,7 +146,8 @@ def _add(db: Transaction, decisions: Sequence[Decision], state: State, at: Posit
     for number, decision in enumerate(decisions, last + 1):
         place = decision.place
         if not (place and at and (place.topic, place.topic_id) == (at.topic, at.topic_id)):
-            place = None  # an offset of another topic says nothing about this one
+            place = None  # another topic's offsets, silences and bad messages say nothing about this one
+        is_pointless = place is None and isinstance(decision.action, Timeout | Retry | Dismiss)
         if len(text := decision.model_dump_json()) > _ROW_CHARACTERS:
             attachments.put(path_of(db), f"decision-{number}", text.encode())
         rows.append(
@@ -157,7 +158,7 @@ def _add(db: Transaction, decisions: Sequence[Decision], state: State, at: Posit
                 "about_field": field_of(decision.action),
                 "decision": text if len(text) <= _ROW_CHARACTERS else None,
                 "made_at": decision.made_at,
-                "state": state,
+                "state": "void" if state == "pending" and is_pointless else state,
                 "at_offset": place and place.offset,
                 "after_sequence": place and place.after_sequence,
                 "logged": state == "pending",

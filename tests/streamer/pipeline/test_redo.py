@@ -5,14 +5,14 @@ import json
 import pytest
 
 from streamer.errors import ServiceError
-from streamer.messages.decision import Decision, Place, Ruling, Verdict
+from streamer.messages.decision import Decision, Place, Ruling, Timeout, Verdict
 from streamer.pipeline import decisions
 from streamer.pipeline.actions import redo_next
 from streamer.pipeline.reissue import reissue
 from streamer.settings import Science
 from streamer.store import closings, journal, outbox, recall, results
 from tests.support.old_stores import rebuild
-from tests.support.store import FIELD, day, nights
+from tests.support.store import FIELD, block, day, nights
 
 WITHDRAW = Ruling(kind="withdraw", field_id=FIELD, nights=[day(0), day(1)])
 
@@ -72,6 +72,13 @@ def test_a_decision_about_nothing_is_reported_and_blocks_nothing(stream, caplog)
     catch_up(stream)
     assert "there is no candidate 'TS-0'" in caplog.text
     assert stream.used_nights() == [0]
+
+
+def test_a_silence_on_another_topic_closes_nothing(stream):
+    stream.send(block(0))
+    pend(stream, Timeout(kind="idle", field_id=FIELD))
+    catch_up(stream)
+    assert stream.view() is None
 
 
 def test_the_decisions_of_a_released_store_are_queued_for_the_topic(stream):
