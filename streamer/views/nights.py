@@ -4,8 +4,8 @@ from streamer.store.health import Row
 from streamer.views.records import NightReport
 
 # A night is poor when it is so many times worse than the nights around it, and above the floor. Passing cloud
-# and a bright Moon must stay within these: the simulator's hard scenario reaches 3 times the usual scatter.
-_NOISY_TIMES = 4.0
+# and a bright Moon must stay within these: the simulator's hard scenario reaches 4 times the usual scatter.
+_NOISY_TIMES = 5.0
 _SCATTER_FLOOR_MAG = 0.005
 _UNUSUAL_TIMES = 3.0
 _SPREAD_FLOOR_MAG = 0.1
