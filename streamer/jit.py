@@ -25,6 +25,8 @@ def compiled_in_order(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
+    # A callee that is not inlined exists in two builds, whose sums differ in the last digit. Which one ran
+    # would depend on whether this process had compiled it or found it in the cache.
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath, "forceinline": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -8,6 +8,7 @@ rule_files:
 
 scrape_configs:
   - job_name: streamer
+    # authorization: {credentials_file: /etc/prometheus/streamer-token}  # with web.metrics_token
     static_configs:
       - targets: ["127.0.0.1:8080"]  # each daemon's --http
 

@@ -21,7 +21,7 @@ from .heartbeat import run_heartbeat
 from .holdings import Holdings
 from .intake import Intake
 from .probes import add_probes
-from .problems import SAFEGUARDS, Kind, Problems
+from .problems import ADVISORY, Kind, Problems
 from .relay import Relay
 from .shared import Shared
 from .updates import failed_fields, run_updates
@@ -156,7 +156,7 @@ class Daemon:
         patience_seconds = self.settings.daemon.give_up_seconds
         for kind, problem in self._shared.problems.now().items():
             if (
-                kind not in ("field", "heartbeat", *SAFEGUARDS)
+                kind not in ("field", "heartbeat", *ADVISORY)
                 and time.monotonic() - problem.since > patience_seconds
             ):
                 raise ServiceError(f"gave up after {patience_seconds:g} s: {problem.text}")

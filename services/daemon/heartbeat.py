@@ -14,7 +14,7 @@ from streamer.record import Record
 from streamer.store import closings, outbox
 from streamer.store.reports import summaries
 
-from .problems import SAFEGUARDS, Kind
+from .problems import ADVISORY, Kind
 from .sender import NotSent, Sender
 from .shared import Shared
 
@@ -54,7 +54,7 @@ def run_heartbeat(shared: Shared, problems: Callable[[], dict[Kind, str]]) -> No
             pause_seconds = 0.2
             if not sender.is_due():
                 continue
-            heartbeat = _take_pulse(shared, daemon_id, sorted(problems().keys() - {"heartbeat", *SAFEGUARDS}))
+            heartbeat = _take_pulse(shared, daemon_id, sorted(problems().keys() - {"heartbeat", *ADVISORY}))
             try:
                 sender.send(daemon_id.encode(), heartbeat.model_dump_json().encode())
             except NotSent as error:

@@ -32,6 +32,9 @@ _RECONNECT_SECONDS = 1.0
 _RECOMMIT_SECONDS = 3600.0
 # After an outage the producers need time to return before their silence means anything.
 _PRODUCER_GRACE_SECONDS = 600.0
+# As in the Prometheus rules StreamerIntakeStalled and StreamerMessagesLost.
+_STALLED_SECONDS = 900.0
+_LOSS_REPORTED_SECONDS = 12 * 3600.0
 
 
 @dataclass
@@ -59,6 +62,8 @@ class Intake:
         """Connected, with every assigned partition's store open."""
         self.caught_up_at = -math.inf
         """All that was published before this `time.monotonic()` is stored, and all that was decided."""
+        self._moved_at = time.monotonic()
+        self._lost = (0, -math.inf)
         self.leaving = False
         """Whether the daemon stops once it has caught up."""
         self.surveyed_at = -math.inf
@@ -183,7 +188,7 @@ class Intake:
         reading.unread = reading.unread[len(deliveries) :]
         started = time.monotonic()
         tally = take(shared.holdings.folder, partition, deliveries, after)
-        reading.position = after
+        reading.position, self._moved_at = after, time.monotonic()
         shared.metrics.taken(tally, time.monotonic() - started)
         if tally.quarantined:
             logs.warning("messages set aside", partition=partition, reasons=dict(tally.quarantined))
@@ -208,6 +213,7 @@ class Intake:
             self._attach(feed, topic, extents)
         lags = {partition: self._lag(feed, partition, extents[partition]) for partition in self._readings}
         shared.metrics.set_lag({partition: lag or 0 for partition, lag in lags.items()})
+        self._watch_progress(any(lags.values()))
         self._commit(feed)
         shared.connected.set()
         # The file of `replay` has no partition, and so nothing to read.
@@ -220,6 +226,23 @@ class Intake:
         self.surveyed_at = asked_at
         if self.ready and all(settled) and all(lag == 0 for lag in lags.values()):
             self.caught_up_at = asked_at
+
+    def _watch_progress(self, lagging: bool) -> None:
+        """Report messages that wait while none is taken in, and for a while those that were lost."""
+        problems, now = self._shared.problems, time.monotonic()
+        if not lagging:
+            self._moved_at = now
+        if now - self._moved_at > _STALLED_SECONDS:
+            problems.report(
+                "stalled", "messages wait in Kafka and none is taken in; the log says what paused intake"
+            )
+        else:
+            problems.clear("stalled")
+        lost, lost_at = self._lost
+        if lost and now - lost_at < _LOSS_REPORTED_SECONDS:
+            problems.report("lost", f"{lost:,} messages were deleted unread; publish their nights again")
+        else:
+            problems.clear("lost")
 
     def _check(self, topic: Topic, extents: dict[int, Extent]) -> None:
         for partition, reading in self._readings.items():
@@ -284,6 +307,7 @@ class Intake:
             before, (start, lost) = start, continuity.across_the_gap(start, topic, *extent)
             if start != before:
                 self._shared.metrics.messages_lost(lost)
+                self._lost = (self._lost[0] + lost, time.monotonic())
                 logs.warning("gap accepted", partition=partition, offset=start.next_offset, known_lost=lost)
         continuity.check_topic(start, topic)
         continuity.check_oldest(start, partition, extent.oldest)

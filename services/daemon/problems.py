@@ -17,10 +17,12 @@ Kind = Literal[
     "field",
     "decisions",
     "recall",
+    "stalled",
+    "lost",
 ]
 
-SAFEGUARDS: frozenset[Kind] = frozenset({"decisions", "recall"})
-"""Alerts flow in spite of these, but a restore would not be whole."""
+ADVISORY: frozenset[Kind] = frozenset({"decisions", "recall", "stalled", "lost"})
+"""These need an operator's eye, but they neither end `--until-idle` nor degrade the heartbeat."""
 
 
 class Problem(NamedTuple):

@@ -23,7 +23,7 @@ from streamer.views.listing import Asked, CandidateRow, Selection, row_of
 from streamer.views.records import Curve, FieldReport, StarReport, Status
 from streamer.views.sky import Schedule, Watch, schedule
 
-from ..operations import looking
+from ..operations import care, looking
 from ..operations.care import SetAside
 from .host import Host
 
@@ -48,6 +48,11 @@ class NewVerdict(Asked):
     note: str = Field("", max_length=MAX_NOTE_LENGTH)
 
 
+class NewRetirement(Asked):
+    field_id: str = Field(min_length=1)
+    undo: bool = False
+
+
 async def _host(request: Request) -> Host:
     host: Host = request.app.state.host
     return host
@@ -56,6 +61,15 @@ async def _host(request: Request) -> Host:
 def may_write(request: Request) -> None:
     """Refuse a request that may not record a verdict."""
     request.app.state.access.check_write(request)
+
+
+def may_retire(request: Request) -> None:
+    """Refuse a request that may not retire a field. The token alone is an observer's, and is not enough."""
+    if not request.app.state.access.settings.may_retire:
+        raise HTTPException(
+            403, "retiring through the API is off; set web.may_retire, or use `streamer retire`"
+        )
+    may_write(request)
 
 
 ThisHost = Annotated[Host, Depends(_host)]
@@ -137,6 +151,15 @@ def record_verdict(host: ThisHost, given: NewVerdict) -> CandidateRow:
             host.wake()
             return row_of(candidate)
     raise HTTPException(404, f"there is no candidate {given.candidate_id!r}")
+
+
+@router.post("/retirements", dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(may_retire)])
+def retire(host: ThisHost, given: NewRetirement) -> care.Retired:
+    """Move a field to an archive in the data folder or, with `undo`, bring it back."""
+    done = (care.unretire if given.undo else care.retire)(host, given.field_id, None)
+    if done is None:
+        raise HTTPException(404, f"there is no {'retired ' * given.undo}field {given.field_id!r} here")
+    return done
 
 
 @router.get("/openapi.json", include_in_schema=False)

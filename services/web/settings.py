@@ -18,6 +18,8 @@ class WebSettings(Record):
     """Lets its holder record verdicts; at least 16 characters. Without one, nobody can."""
     token_file: Path | None = None
     """A file that holds the token, instead."""
+    may_retire: bool = False
+    """Let the token's holder also retire fields, through the API."""
     private: bool = False
     """Ask for the token before showing any page, or answering the API."""
     metrics_token: SecretStr | None = None

@@ -121,10 +121,11 @@ SELECT field_id, fault, count(*) AS count, list_sort(max(night, {_NAMED_NIGHTS})
     SELECT field_id, night, 'stray' AS fault FROM stray
     UNION ALL
     SELECT field_id, night, 'future' FROM nights ANTI JOIN stray USING (field_id, night)
-    WHERE night > $1 AND frames > 0 AND tense = 'current'
+    WHERE night > $1 AND (frames > 0 OR expected_frames = 0) AND tense = 'current'
     UNION ALL
     SELECT field_id, night, if(frames = 0, 'empty', 'short') FROM nights
     WHERE {_IS_SHORT} AND (frames = 0 OR first_closed_sequence IS NOT NULL)
+        OR frames = 0 AND expected_frames IS NULL AND expected_stars IS NULL
 ) ANTI JOIN {_RULINGS} USING (field_id, night)
 GROUP BY ALL ORDER BY ALL
 """

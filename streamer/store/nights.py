@@ -68,7 +68,11 @@ def end(batch: Batch, message: EndOfNight) -> None:
         batch.next_sequence(ledger)
         batch.save_night(ledger, state)
     batch.tally.short_nights += state.is_short
+    sequence = ledger.sequence
     finish(batch, ledger, message.night)
+    if message.night not in ledger.nights and ledger.sequence == sequence:
+        batch.next_sequence(ledger)
+        batch.save_night(ledger, state)  # it ends nothing, so its blocks may be lost or its date mistyped
 
 
 def revise(ledger: Ledger, state: NightState, replaces: bool) -> None:

@@ -41,7 +41,7 @@ _FAULTS: dict[str, tuple[TroubleKind, str]] = {
         "misdated_night",
         "left out {}, far in time from its other nights; mend the producer's dates and",
     ),
-    "future": ("misdated_night", "has photometry for {}, in the future; mend the producer's dates and"),
+    "future": ("misdated_night", "was sent {}, which lies in the future; mend the producer's dates and"),
     "empty": ("empty_night", "got an end of night but no frames for {}; send them, or"),
     "short": ("short_night", "got fewer frames or stars than were announced for {}; send the rest, or"),
 }
@@ -164,7 +164,10 @@ def _of_results(field: FieldFacts) -> Iterator[tuple[TroubleKind, str]]:
         yield "update_failed", f"its update failed ({row['error']}); {cure}"
     if field.ids_changed:
         fault = f"most star ids of {row['used_nights'][0]} are new, so its nights make no light curves"
-        yield "changing_ids", f"{fault}; `{_command(field, 'retire')}` and send them with ids that last"
+        yield (
+            "changing_ids",
+            f"{fault}; `{_command(field, 'retire')}` and send them as a new field, with ids that last",
+        )
     if field.overstated:
         fault = "its errors are far larger than its scatter, which hides transits"
         yield "errors_overstated", f"{fault}; send its nights again with true errors, in magnitudes"

@@ -180,6 +180,8 @@ an_alert_waits = alters(
 STATES = {
     "a message in quarantine": ("quarantine", sends(b"{<b>"), dismisses),
     "an end with no frames": ("empty_night", ends(4, frames=12, stars=8), obeys()),
+    "an end with no counts either": ("empty_night", ends(4), ends(4, frames=0)),
+    "a rest with a mistyped year": ("misdated_night", ends(TODAY + 365, frames=0), obeys()),
     "an end before its frames": ("empty_night", ends(4, frames=12), sends(*night(CAM, 4))),
     "an end with a mistyped year": ("empty_night", ends(369, frames=12), obeys()),
     "one field silent": ("field_silent", other_field_goes_on, sends(*night(CAM, 4))),

@@ -110,6 +110,6 @@ def _remarks(store: "Store", field_id: str, tally: "Tally") -> list[str]:
     }
     remarks = [f"{count:,} values {fate}" for fate, count in counts.items() if count]
     return remarks + [
-        f"{night} is far from every other night, and is left out; `streamer withdraw --undo` takes it in"
+        f"{night} is far from the other nights, and is left out; `streamer withdraw --undo` takes it in"
         for night in stray_nights(store, field_id)
     ]

@@ -41,7 +41,9 @@ def recreate(site):
 def nights_after_accepting(site):
     with site.daemon(accept_gap=True) as daemon:
         daemon.wait_until_idle()
-        return nights_done(daemon), metric(daemon, "messages_lost_total")
+        lost = metric(daemon, "messages_lost_total")
+        assert ("lost" in daemon.problems()) == (lost > 0)
+        return nights_done(daemon), lost
 
 
 @on_kafka

@@ -10,7 +10,7 @@ import pytest
 from streamer.errors import ServiceError
 from streamer.messages.records import EndOfNight
 from streamer.services.broker import embedded_broker
-from streamer.services.daemon import relay, shared
+from streamer.services.daemon import intake, relay, shared
 from streamer.services.daemon.heartbeat import Heartbeat
 from streamer.store import closings
 from tests.support.daemon import SEASON, Site, metric, nights_done, probe, survey
@@ -69,7 +69,8 @@ def test_heartbeats_go_on_through_silence_and_a_timeout_closes_the_night(site):
     assert (beat.last_night, beat.nights_waiting) == (BRIEF[0][-1].night, 0)
 
 
-def test_intake_pauses_while_nights_wait_for_their_search(site, slow_search):
+def test_intake_pauses_while_nights_wait_for_their_search(site, slow_search, monkeypatch):
+    monkeypatch.setattr(intake, "_STALLED_SECONDS", 0.1)
     site.set(daemon__max_backlog_nights=2)
     site.publish(BRIEF[:2])
     with site.daemon() as daemon:
@@ -78,9 +79,10 @@ def test_intake_pauses_while_nights_wait_for_their_search(site, slow_search):
         site.await_surveys(daemon)
         assert metric(daemon, "nights_closed_total") == 2
         assert probe(daemon, "/healthz") == []
+        assert daemon.problems().keys() == {"stalled"}
         slow_search.set()
         daemon.wait_until_idle()
-        assert nights_done(daemon) == 3
+        assert (nights_done(daemon), daemon.problems()) == (3, {})
 
 
 def test_work_pauses_on_a_filling_disk_and_resumes_by_itself(site, monkeypatch):

@@ -121,3 +121,21 @@ def test_a_bad_verdict_is_refused_with_its_cause(client, change, status, cause):
     assert response.status_code == status
     assert cause in response.json()["detail"]
     assert candidate_of(client, PLAIN)["verdict"] is None
+
+
+def test_a_field_is_retired_and_brought_back_only_where_that_is_allowed(own):
+    def ask(client, headers=BEARER, **given):
+        return client.post(
+            "/api/v1/retirements", json={"field_id": FIELD, **given}, headers=headers
+        ).status_code
+
+    with served(own.data_dir, token=TOKEN) as client:
+        assert ask(client) == 403
+    with Folder(own.data_dir) as folder:
+        store = folder.open(None)
+        outbox.mark_sent(store, [alert.alert_id for alert in outbox.unsent(store)])
+    with served(own.data_dir, token=TOKEN, may_retire=True) as client:
+        assert (ask(client, {}), ask(client, undo=True), ask(client)) == (401, 404, 200)
+        assert (client.get("/api/v1/candidates").json(), client.get("/").status_code) == ([], 200)
+        assert ask(client, undo=True) == 200
+        assert len(client.get("/api/v1/candidates").json()) == len(PLANETS)
