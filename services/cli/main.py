@@ -54,7 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build(arguments)(arguments, prog_name="streamer")
-    except (InputError, ServiceError, OSError) as error:
+    except (InputError, ServiceError, OSError, MemoryError) as error:
         print(f"error: {_in_words(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except (Exception, KeyboardInterrupt) as error:
@@ -66,4 +66,4 @@ def main(arguments: list[str] | None = None) -> None:
 def _in_words(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
+    return "out of memory" if isinstance(error, MemoryError) else str(error)

@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
@@ -14,8 +14,10 @@ from streamer import __version__
 from streamer.errors import InputError, ServiceError
 from streamer.record import Record
 from streamer.store import attachments, disk, rewrite
-from streamer.store.database import Store
+from streamer.store.database import FAULTS, Store
+from streamer.store.faults import log_of
 from streamer.store.folder import MANIFEST, Folder, file_name, partitions_in
+from streamer.store.rows import scalar
 
 
 class Manifest(Record):
@@ -77,8 +79,7 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
     manifest = _read_manifest(backup)
     if data_dir.exists() and not data_dir.is_dir():
         raise InputError(f"{data_dir} is a file; --data-dir must name a folder")
-    if held := sorted([*data_dir.glob("*.duckdb"), *data_dir.glob("*.duckdb.wal")]):
-        raise InputError(f"{data_dir} already holds {held[0].name}; move that folder away, or name another")
+    _empty_stores(data_dir)
     for abandoned in disk.drafts_in(data_dir):
         shutil.rmtree(abandoned)
     with disk.draft_in(data_dir) as draft:
@@ -97,8 +98,11 @@ def restore(backup: Path, data_dir: Path) -> Manifest:
                 # This refuses a newer format and upgrades an older one, of which the backup is the copy.
                 Store(draft / name, keep_copy=False).close()
             except InputError as error:
-                raise InputError(str(error).replace(str(draft.resolve()), str(backup))) from None
+                raise type(error)(str(error).replace(str(draft.resolve()), str(backup))) from None
             disk.flush(draft / name)
+        for path in _empty_stores(data_dir):  # again, for the copying took time
+            log_of(path).unlink(missing_ok=True)
+            path.unlink()
         move_in(draft, data_dir)
     return manifest
 
@@ -110,6 +114,24 @@ def move_in(draft: Path, folder: Path) -> None:
             shutil.rmtree(folder / path.name, ignore_errors=True)  # left from a store that is gone
         path.rename(folder / path.name)
     disk.flush(folder)
+
+
+def _empty_stores(data_dir: Path) -> list[Path]:
+    """Return the stores that a run which failed at its start has left, and refuse a folder with any other."""
+    paths = sorted(
+        {*data_dir.glob("*.duckdb"), *(log.with_suffix("") for log in data_dir.glob("*.duckdb.wal"))}
+    )
+    for path in paths:
+        with (
+            suppress(*FAULTS, InputError),
+            closing(Store(path, read_only=True)) as store,
+            store.reading() as db,
+        ):
+            if not scalar(db, "SELECT 1 FROM fields UNION ALL SELECT 1 FROM quarantine LIMIT 1"):
+                continue
+        name = (path if path.exists() else log_of(path)).name
+        raise InputError(f"{data_dir} already holds {name}; move that folder away, or name another")
+    return paths
 
 
 def _attached(store_path: Path) -> dict[str, str]:

@@ -17,7 +17,7 @@ from duckdb import DuckDBPyConnection
 from streamer.errors import Damaged, InputError, ServiceError
 from streamer.store import Transaction, attachments, disk, faults, migrations, upgrade
 from streamer.store.faults import log_of
-from streamer.store.rows import batches, cursor, scalar, select
+from streamer.store.rows import batches, cursor, scalar, select, used_bytes
 
 if TYPE_CHECKING:
     from streamer.store.ledger import Ledger
@@ -26,7 +26,7 @@ _CONFIG: dict[str, Any] = {
     # Each calling thread does its own work; a pool for every file would compete with the search.
     "threads": 1,
     # DuckDB's cache would otherwise grow to most of the machine, and the system caches the file anyway.
-    "memory_limit": "128MB",
+    "memory_limit": os.environ.get(faults.MEMORY_VARIABLE, "128MB"),
     "autoinstall_known_extensions": False,
 }
 
@@ -211,10 +211,13 @@ class Store:
 
     def _open_with(self, config: dict[str, Any], keep_copy: bool) -> DuckDBPyConnection:
         """Connect to the file, upgrading it or, if it may not change, a scratch copy."""
+        at_rest = not log_of(self.path).exists()  # a log's replay counts blocks that are yet to be written
         db = _connect(self.path, self.read_only, config)
         try:
             with faults.explained(self.path):
                 version = migrations.format_of(db, self.path)
+                if at_rest and self.path.stat().st_size < used_bytes(Transaction(db)):
+                    raise faults.damaged(self.path, "it is cut short")
         except BaseException:
             db.close()
             raise

@@ -13,6 +13,9 @@ from streamer.errors import Damaged, ServiceError, is_interrupt
 
 log = logging.getLogger(__name__)
 
+MEMORY_VARIABLE = "DUCKDB_MEMORY_LIMIT"
+"""The way out for a store that outgrows the usual limit, which would otherwise fail at every start."""
+
 # Only the text tells: these come as several of DuckDB's classes, and as an OSError through Arrow.
 _DAMAGE = re.compile(
     "Corrupt (database|WAL|file)|Data Corruption|Could not read enough bytes|not a valid DuckDB"
@@ -51,7 +54,8 @@ def explained(path: Path) -> Iterator[None]:
         if _DAMAGE.search(str(error)):
             raise damaged(path, error) from error
         if _NO_MEMORY.search(str(error)):
-            raise OutOfMemory(f"{path}: {_brief(error)}") from error
+            cure = f"set {MEMORY_VARIABLE}=1GB, or more, in the environment of the process that holds it"
+            raise OutOfMemory(f"{path} needs more memory ({_brief(error)}); {cure}") from error
         if isinstance(error, _OUTSIDE):
             raise ServiceError(f"{path}: {_brief(error)}") from error
         raise

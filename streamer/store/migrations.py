@@ -62,6 +62,13 @@ FROM (
     FROM quarantine_1
 )"""
 
+_MODEL_FRAMES_2 = """
+-- The store's number for each of a model's frames, in the model's order.
+CREATE TABLE model_frames (field_key INTEGER NOT NULL, "position" BIGINT NOT NULL, "value" BIGINT NOT NULL);
+INSERT INTO model_frames
+SELECT field_key, unnest(range(len(frames))), unnest(frames) FROM models JOIN fields USING (field_id);
+ALTER TABLE models DROP COLUMN frames"""
+
 
 def _to_format_2(db: Transaction) -> None:
     """Give every stored signal, candidate and set of settings its `version`.
@@ -80,16 +87,17 @@ def _to_format_2(db: Transaction) -> None:
     def candidate(old: Json) -> Json:
         return versioned(old) | {name: signal(old[name]) for name in ("signal", "announced")}
 
+    _move_large_values(db)
     _rewrite(db, "signals", "signal", lambda old: versioned(signal(old)))
     _rewrite(db, "candidates", "candidate", candidate)
     _rewrite(db, "models", "settings", versioned)
     _rewrite(db, "closings", "settings", versioned)
-    _move_large_values(db)
 
 
 def _move_large_values(db: Transaction) -> None:
     """Take out of the rows what grows too large for DuckDB, which reads 2,048 values of a column at once."""
     path = path_of(db)
+    execute(db, _MODEL_FRAMES_2)
     execute(db, _QUARANTINE_2)
     large = """SELECT id, "key", "value" FROM quarantine_1
         WHERE id IN (SELECT id FROM quarantine WHERE attached)"""

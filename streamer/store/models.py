@@ -4,9 +4,11 @@ import json
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from streamer.arrays import I64
 from streamer.photometry import FieldData
@@ -33,7 +35,7 @@ class Fitted:
 def load(db: Transaction, field_id: str) -> Fitted | None:
     for row in select(db, "SELECT * FROM models WHERE field_id = ?", field_id):
         model = _load_model(db, field_id, json.loads(row["layout"])) if row["layout"] else None
-        science, frames = forms.load_science(row["settings"]), np.array(row["frames"], np.int64)
+        science, frames = forms.load_science(row["settings"]), _load_array(db, "model_frames", field_id)
         return Fitted(row["sequence"], row["night"], row["last_bjd_tdb"], science, frames, model)
     return None
 
@@ -42,21 +44,18 @@ def save(db: Transaction, field_id: str, fitted: Fitted) -> None:
     key = field_key(db, field_id)
     arrays = fitted.model.to_arrays() if fitted.model else {}
     execute(db, "DELETE FROM models WHERE field_id = ?", [field_id])
-    execute(db, "DELETE FROM model_values WHERE field_key = ?", [key])
     row = {
         "field_id": field_id,
         "sequence": fitted.sequence,
         "night": fitted.night,
         "last_bjd_tdb": fitted.last_bjd_tdb,
         "settings": forms.dump_science(fitted.science),
-        "frames": fitted.frames.tolist(),
         "layout": json.dumps({name: array.shape for name, array in arrays.items()}) if arrays else None,
     }
     insert(db, "models", [row])
-    if arrays:
-        values = np.concatenate([array.ravel() for array in arrays.values()], dtype=np.float64)
-        keys, positions = np.full(len(values), key, np.int32), np.arange(len(values))
-        insert(db, "model_values", pa.table({"field_key": keys, "position": positions, "value": values}))
+    values = np.concatenate([np.empty(0), *(array.ravel() for array in arrays.values())], dtype=np.float64)
+    _save_array(db, "model_values", key, values)
+    _save_array(db, "model_frames", key, fitted.frames)
 
 
 @dataclass(frozen=True)
@@ -95,11 +94,22 @@ def latest_sequence(store: Store, field_id: str) -> int | None:
     return sequence
 
 
-def _load_model(db: Transaction, field_id: str, shapes: dict[str, list[int]]) -> Model:
-    query = 'SELECT "position", "value" FROM model_values WHERE field_key = ?'
+def _save_array(db: Transaction, table: str, key: int, values: NDArray[Any]) -> None:
+    execute(db, f"DELETE FROM {table} WHERE field_key = ?", [key])
+    keys, positions = np.full(len(values), key, np.int32), np.arange(len(values))
+    insert(db, table, pa.table({"field_key": keys, "position": positions, "value": values}))
+
+
+def _load_array(db: Transaction, table: str, field_id: str) -> NDArray[Any]:
+    query = f'SELECT "position", "value" FROM {table} WHERE field_key = ?'
     stored = execute(db, query, [field_key(db, field_id)]).fetchnumpy()
-    values = np.empty(len(stored["value"]))
+    values = np.empty(len(stored["value"]), np.asarray(stored["value"]).dtype)
     values[np.asarray(stored["position"])] = stored["value"]
+    return values
+
+
+def _load_model(db: Transaction, field_id: str, shapes: dict[str, list[int]]) -> Model:
+    values = _load_array(db, "model_values", field_id)
     parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
     return Model.from_arrays(
         {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}

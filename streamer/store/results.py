@@ -14,7 +14,7 @@ from streamer.science.findings import STAR_RESULTS, Findings
 from streamer.science.signal import Signal
 from streamer.store import Transaction, forms
 from streamer.store.database import Store
-from streamer.store.rows import cursor, execute, insert, lent, scalar, select
+from streamer.store.rows import cursor, execute, insert, lent, scalar
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,11 @@ def candidates(store: Store, field_id: str | None = None) -> list[Candidate]:
 
 def load_candidates(db: Transaction, field_id: str | None, star_id: str | None = None) -> list[Candidate]:
     """Return the candidates of every field, one field or one star, in order of id."""
-    query = """SELECT candidate FROM candidates
-        WHERE field_id = coalesce(?, field_id) AND star_id = coalesce(?, star_id) ORDER BY candidate_id"""
-    return [forms.load_candidate(row["candidate"]) for row in select(db, query, field_id, star_id)]
+    query = """SELECT candidate_id, candidate FROM candidates
+        WHERE field_id = coalesce(?, field_id) AND star_id = coalesce(?, star_id)"""
+    # DuckDB runs out of memory when it sorts thousands of such wide rows.
+    rows = sorted(execute(db, query, [field_id, star_id]).fetchall())
+    return [forms.load_candidate(text) for _, text in rows]
 
 
 def find_candidate(db: Transaction, candidate_id: str) -> Candidate | None:
@@ -92,12 +94,12 @@ def save_search(
 
 def load_search(db: Transaction, field_id: str, star_ids: Sequence[str]) -> Findings:
     """Return the latest results of these stars, in order of id."""
-    these = "WHERE field_id = ? AND star_id IN (SELECT star_id FROM incoming) ORDER BY star_id"
+    these = "WHERE field_id = ? AND star_id IN (SELECT star_id FROM incoming)"
     with lent(db, pa.table({"star_id": pa.array(star_ids, pa.string())})):
-        query = f"SELECT {', '.join(STAR_RESULTS.names)} FROM star_results {these}"
+        query = f"SELECT {', '.join(STAR_RESULTS.names)} FROM star_results {these} ORDER BY star_id"
         stars = cursor(db).sql(query, params=[field_id]).to_arrow_table()
-        signals = select(db, f"SELECT signal FROM signals {these}, rank", field_id)
-    return Findings(stars, [forms.load_signal(row["signal"]) for row in signals])
+        signals = execute(db, f"SELECT star_id, rank, signal FROM signals {these}", [field_id]).fetchall()
+    return Findings(stars, [forms.load_signal(text) for *_, text in sorted(signals)])
 
 
 def save_update(db: Transaction, update: Update) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from streamer.errors import ServiceError
 from streamer.store import Transaction, disk
 from streamer.store.database import Store, remove_draft, shrinking_draft
-from streamer.store.rows import insert, scalar, table_names
+from streamer.store.rows import insert, table_names, used_bytes
 
 _SPARE_BYTES = 50_000_000  # for a checkpoint, and for the new file's write-ahead log
 
@@ -40,9 +40,7 @@ def shrink(store: Store) -> int:
         store.checkpoint()  # only now are the blocks of deleted rows counted as free
         try:
             with store.reading() as db:
-                used = """SELECT used_blocks * block_size FROM pragma_database_size()
-                    WHERE database_name = current_database()"""
-                _check_room(store.path, scalar(db, used) + _SPARE_BYTES)
+                _check_room(store.path, used_bytes(db) + _SPARE_BYTES)
                 copy(store, db, draft)
             shutil.copymode(store.path, draft)
             disk.flush(draft)

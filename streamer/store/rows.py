@@ -84,6 +84,13 @@ def path_of(db: Transaction) -> Path:
     return Path(scalar(db, "SELECT path FROM duckdb_databases() WHERE database_name = current_database()"))
 
 
+def used_bytes(db: Transaction) -> int:
+    """Return the size of the file's blocks that were in use at its last checkpoint."""
+    query = """SELECT used_blocks * block_size FROM pragma_database_size()
+        WHERE database_name = current_database()"""
+    return int(scalar(db, query))
+
+
 def field_key(db: Transaction, field_id: str) -> int:
     return int(scalar(db, "SELECT field_key FROM fields WHERE field_id = ?", field_id))
 

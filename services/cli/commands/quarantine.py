@@ -125,9 +125,8 @@ def _retry(settings: "Settings", entries: "list[SetAside]", repaired: Path | Non
     faults: dict[str, str | None] = {
         entry.id: _way_to(entry) for entry in entries if not (entry.content_kept or repaired)
     }
-    for reply in ask(
-        settings, care.retry, [entry.id for entry in entries if entry.id not in faults], content
-    ):
+    ids = [entry.id for entry in entries if entry.id not in faults]
+    for reply in ask(settings, care.retry, ids, content):
         faults |= reply
     for entry_id, fault in faults.items():
         print(f"{entry_id}  {printable(fault) if fault else 'taken in'}")

@@ -17,7 +17,7 @@ def command(
     config: Config = None,
     overrides: Overrides = None,
 ) -> None:
-    """Check a backup and copy it into a data folder that holds no store."""
+    """Check a backup and copy it into a data folder that holds no data."""
     from streamer.store.backup import restore
 
     from ...settings import load

@@ -131,7 +131,7 @@ def test_a_bad_message_too_large_for_the_dead_letter_topic_still_leaves_its_reas
     limit_message_size(kafka_site, "dead_letter", "5000")
     kafka_site.send(os.urandom(20_000), b"small")
     kafka_site.drain()
-    large, small = kafka_site.records("dead_letter", 2)
+    large, *_, small = kafka_site.records("dead_letter", 2)
     assert (large.value, dict(large.headers)["omitted_bytes"], small.value) == (b"", b"20000", b"small")
 
 

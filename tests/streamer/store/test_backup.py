@@ -108,3 +108,17 @@ def test_attachments_are_backed_up_as_of_the_same_moment_and_checked(stream, tmp
     attachments.drop(taken / path.name, ["added"])
     with pytest.raises(InputError, match="attachments"):
         backup.restore(taken, tmp_path / "again")
+
+
+def test_a_restore_replaces_stores_that_hold_nothing_unless_they_are_in_use(stream, tmp_path):
+    stream.send(*nights(0))
+    taken, failed_run = backed_up(stream, tmp_path / "backup"), Stream(tmp_path / "restored")
+    with failed_run.folder:
+        failed_run.send(partition=0)
+        failed_run.send(partition=1)
+        with pytest.raises(InputError, match="already holds"):
+            backup.restore(taken, failed_run.folder.path)
+    backup.restore(taken, failed_run.folder.path)
+    assert [path.name for path in failed_run.folder.path.iterdir()] == ["partition-0.duckdb"]
+    with pytest.raises(InputError, match="already holds"):
+        backup.restore(taken, failed_run.folder.path)

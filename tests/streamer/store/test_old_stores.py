@@ -17,7 +17,7 @@ from streamer.services.settings import load
 from streamer.services.web.app import create_app
 from streamer.services.web.server import serving
 from streamer.settings import Science
-from streamer.store import backup, forms, migrations, outbox, positions, quarantine, results
+from streamer.store import backup, forms, migrations, models, outbox, positions, quarantine, results
 from streamer.store.database import Store, StoreBusy
 from streamer.store.folder import Folder, partitions_in
 from tests.support.old_stores import JUDGED, KEPT, rebuild
@@ -26,6 +26,7 @@ from tests.support.store import FIELD
 RELEASED = sorted(int(folder.name) for folder in KEPT.iterdir())
 NAME, COPY = "partition-0.duckdb", "partition-0.duckdb.format-1"
 RECORDS = {"signal", "candidate", "settings"}
+RESHAPED = {("models", "frames")}
 
 
 def kept(version, table):
@@ -83,10 +84,13 @@ def test_a_store_of_each_release_opens_whole(stream, version):
     rebuild(version, stream.folder.path / NAME)
     with stream.store.reading() as db:
         for file in (KEPT / str(version)).iterdir():
-            columns = ", ".join(f'"{name}"' for name in pq.read_schema(file).names)
+            names = [name for name in pq.read_schema(file).names if (file.stem, name) not in RESHAPED]
+            columns = ", ".join(f'"{name}"' for name in names)
             query = f"SELECT {columns} FROM {{}} ORDER BY ALL"
             new, old = (db.sql(query.format(source)).to_arrow_table() for source in (file.stem, f"'{file}'"))
             assert holds(rows(new), rows(old)), file.stem
+        for row in kept(version, "models").to_pylist():
+            assert models.load(db, row["field_id"]).frames.tolist() == row["frames"]
     assert positions.position(stream.store).next_offset == kept(version, "offsets")["next_offset"][0].as_py()
     assert quarantine.get(stream.store, "0-1").value == b"not a message"
     assert all(forms.load_signal(text) for (text,) in stream.sql("SELECT signal FROM signals"))
