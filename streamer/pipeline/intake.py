@@ -1,9 +1,7 @@
 """Takes messages into the store. It never waits for the science."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date
 
 from streamer.messages.codec import decode
 from streamer.messages.records import BadMessage, Block, CatalogRows, EndOfNight, Message
@@ -14,7 +12,7 @@ from streamer.store.folder import Folder
 from streamer.store.positions import Position
 from streamer.store.quarantine import Delivery
 
-__all__ = ["Delivery", "Tally", "accept", "close_idle", "retry", "take"]
+__all__ = ["Delivery", "Tally", "accept", "take"]
 
 _Decoded = list[tuple[Delivery, Message]]
 _Refused = list[tuple[Delivery, BadMessage]]
@@ -28,12 +26,14 @@ def take(folder: Folder, partition: int, deliveries: Iterable[Delivery], positio
     homes: dict[str, Store] = {}
     bound_for: dict[Store, _Decoded] = defaultdict(list)
     for delivery in deliveries:
+        if delivery.fault:
+            refused.append((delivery, delivery.fault))
+            continue
         try:
-            if delivery.fault:
-                raise delivery.fault
             message = decode(delivery.value)
         except BadMessage as error:
-            refused.append((delivery, error))
+            # A copy: the traceback would hold the whole poll, decoded, until a full garbage collection.
+            refused.append((delivery, BadMessage(error.reason, str(error))))
             continue
         if message.field_id not in homes:
             homes[message.field_id] = folder.home(message.field_id, own)
@@ -65,41 +65,11 @@ def accept(rows: Batch, message: Message) -> None:
             rows.tally.messages["end_of_night"] += 1
         case CatalogRows():
             ledger = rows.ledger(message.field_id)
-            if catalog.add(rows.db, ledger.field_id, ledger.sequence + 1, message.stars):
+            if catalog.add(rows.db, ledger, message.stars):
                 rows.next_sequence(ledger)
                 ledger.catalog_is_new = True
             rows.tally.bad_values += message.bad_values
             rows.tally.messages["catalog"] += 1
-
-
-def retry(folder: Folder, store: Store, entry_id: str, repaired: bytes | None = None) -> BadMessage | None:
-    """Take it in, or `repaired` in its place, as though it had just arrived. Gives any fault."""
-    held = quarantine.get(store, entry_id)
-    if repaired is None and (held is None or held.value is None):
-        return BadMessage("undecodable", "the content has just been let go; it is on the dead-letter topic")
-    try:
-        message = decode(held.value if held and repaired is None else repaired)
-        with batch(folder.home(message.field_id, store)) as rows:
-            accept(rows, message)
-    except BadMessage as error:
-        if repaired is None:
-            quarantine.restate(store, entry_id, error)
-        return error
-    quarantine.resolve(store, [entry_id])  # after a crash just before this, the next retry is a duplicate
-    return None
-
-
-def close_idle(store: Store, idle_seconds: float) -> list[str]:
-    """Close the nights of the fields that have had nothing new for so long, and name those fields.
-
-    This is the one event that depends on the clock, so it takes its place in the field's sequence like a
-    message. Call it only while caught up with a live broker, where silence means that nothing was sent.
-    """
-    with batch(store) as rows:
-        idle = nights.idle_fields(rows.db, time.time() - idle_seconds)
-        for field_id in idle:
-            nights.close_until(rows, rows.ledger(field_id), date.max, "timeout")
-    return idle
 
 
 def _accept_each(rows: Batch, messages: Sequence[tuple[Delivery, Message]]) -> _Refused:
@@ -108,5 +78,5 @@ def _accept_each(rows: Batch, messages: Sequence[tuple[Delivery, Message]]) -> _
         try:
             accept(rows, message)
         except BadMessage as error:
-            refused.append((delivery, error))
+            refused.append((delivery, BadMessage(error.reason, str(error))))
     return refused

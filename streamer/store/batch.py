@@ -21,6 +21,7 @@ from streamer.store.rows import execute, insert, lent, scalar, unused_field_key
 
 _GATHER_POINTS = 1_000_000
 _REMEMBERED_IDS = 1_000_000  # of stars and frames in one store's ledgers: about 150 MB
+_CATALOG_ROWS_AN_ID = 16  # a ledger keeps 8 bytes of each
 
 
 @dataclass
@@ -49,8 +50,8 @@ class Batch:
     def __init__(self, store: Store, db: Transaction, tally: Tally, destination: Destination) -> None:
         self.db = db
         self.tally = tally
-        self._store = store
-        self._destination = destination
+        self.store = store
+        self.destination = destination
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._points: dict[str, list[tuple[int, pa.Table]]] = defaultdict(list)
         self._point_count = 0
@@ -61,7 +62,7 @@ class Batch:
     def ledger(self, field_id: str) -> Ledger:
         """Return a field's ledger. A new field's is stored only once something changes it."""
         if field_id not in self._ledgers:
-            held = self._store.ledgers.get(field_id) or ledgers.load(self.db, field_id)
+            held = self.store.ledgers.get(field_id) or ledgers.load(self.db, field_id)
             self._ledgers[field_id] = held or self._new_ledger(field_id)
         return self._ledgers[field_id]
 
@@ -96,7 +97,7 @@ class Batch:
             cause=cause,
             settings=None if changes is None else forms.dump_changes(changes),
             tense=tense,
-            destination=self._destination,
+            destination=self.destination,
             closed_at=ledger.changed_at,
             state="waiting",
             attempts=0,
@@ -129,6 +130,11 @@ class Batch:
                 execute(self.db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
 
     def _new_ledger(self, field_id: str) -> Ledger:
+        if scalar(self.db, "SELECT 1 FROM retired WHERE about_field = ?", field_id):
+            raise BadMessage(
+                "retired",
+                f"field {field_id!r} is retired; `streamer retire --undo` brings it back, or use a new id",
+            )
         stored_until = unused_field_key(self.db)
         unstored = [held for held in self._ledgers.values() if held.field_key >= stored_until]
         count = scalar(self.db, "SELECT count(*) FROM fields") + sum(held.sequence > 0 for held in unstored)
@@ -159,7 +165,11 @@ def _remember(memory: dict[str, Ledger], used: list[Ledger]) -> None:
     for ledger in used:
         memory.pop(ledger.field_id, None)
         memory[ledger.field_id] = ledger
-    size = sum(len(ledger.stars) + ledger.frame_count for ledger in memory.values())
+    size = sum(_size(ledger) for ledger in memory.values())
     while size > _REMEMBERED_IDS and len(memory) > len(used):
         oldest = memory.pop(next(iter(memory)))
-        size -= len(oldest.stars) + oldest.frame_count
+        size -= _size(oldest)
+
+
+def _size(ledger: Ledger) -> int:
+    return len(ledger.stars) + ledger.frame_count + ledger.catalog_rows // _CATALOG_ROWS_AN_ID

@@ -55,6 +55,12 @@ class NightState:
     expected_frames: int | None = None
     expected_stars: int | None = None
     star_bits: bytes = b""
+    revised: bool = False
+    held: bool = False
+
+    @property
+    def was_closed(self) -> bool:
+        return self.first_closed_sequence is not None
 
     @property
     def is_short(self) -> bool:
@@ -72,6 +78,15 @@ class NightState:
         return before
 
 
+@dataclass(frozen=True)
+class CatalogRun:
+    """The sorted hashes of the ids in some catalogue rows, whose sequences lie from `first` to `last`."""
+
+    first: int
+    last: int
+    hashes: I64
+
+
 @dataclass
 class Ledger:
     """A copy of the field's rows in `fields`, `stars`, `frames` and `nights`."""
@@ -81,14 +96,30 @@ class Ledger:
     sequence: int = 0
     catalog_is_new: bool = False
     changed_at: float = 0.0
+    revised_at: float = 0.0
+    revising: bool = False
     stars: dict[str, int] = field(default_factory=dict)
     frames: dict[str, dict[date, Frame]] = field(default_factory=lambda: defaultdict(dict))
     """By id, then night: some cameras count from 1 again every evening."""
     frame_count: int = 0
     nights: dict[date, NightState] = field(default_factory=dict)
+    catalog_runs: list[CatalogRun] | None = None
+    """Every row of its catalogue; None until a catalogue message needs them."""
+
+    @property
+    def catalog_rows(self) -> int:
+        return sum(len(run.hashes) for run in self.catalog_runs or ())
 
     def row(self) -> dict[str, Any]:
-        names = ("field_id", "field_key", "sequence", "catalog_is_new", "changed_at")
+        names = (
+            "field_id",
+            "field_key",
+            "sequence",
+            "catalog_is_new",
+            "changed_at",
+            "revised_at",
+            "revising",
+        )
         return {name: getattr(self, name) for name in names}
 
     def find_frame(self, frame_id: str, night: date, bjd_tdb: float) -> Frame | None:

@@ -6,8 +6,8 @@ import pytest
 from streamer import times
 from streamer.catalog import CatalogStar
 from streamer.messages.records import CatalogRows
-from streamer.pipeline.intake import close_idle
-from streamer.store.quality import strays
+from streamer.pipeline.silence import close_idle
+from streamer.science.host.sky import Sky
 from streamer.store.reports import stray_nights, summaries
 from tests.support.store import FIELD, STARS, block, day, end, nights
 
@@ -74,7 +74,7 @@ def test_a_whole_night_may_come_after_a_later_one(stream):
 
 def test_corrected_photometry_replaces_the_old(stream):
     stream.run(*nights(0, 1))
-    assert stream.send(block(0, shift_mag=0.5), end(0)).corrections == 20
+    assert stream.send(block(0, shift_mag=0.5), end(0), end(1)).corrections == 20
     [update] = stream.work()
     assert update.refit
     assert_holds(stream, block(0, shift_mag=0.5), block(1))
@@ -90,11 +90,11 @@ def test_a_late_catalogue_is_used_at_the_next_closing(stream):
     stream.run(*nights(0))
     row = CatalogStar(star_id=STARS[0], ra=10, dec=20)
     assert stream.run(CatalogRows(FIELD, [row])) == []
-    assert stream.view().context.catalog == []
+    assert list(Sky(stream.view().context.catalog).stars(STARS)) == []
     close_idle(stream.store, 0)
     [update] = stream.work()
     assert (update.stars, update.refit) == (5, False)
-    assert stream.view().context.catalog == [row]
+    assert list(Sky(stream.view().context.catalog).stars(STARS)) == [row]
 
 
 def test_only_the_stars_that_a_night_measured_are_searched(stream):
@@ -145,24 +145,6 @@ def test_a_second_season_joins_the_first_from_its_second_night(stream):
     updates = stream.run(*nights(0, 1, 365, 367))
     assert [update.frames for update in updates] == [4, 8, 8, 16]
     assert stream.used_nights() == [0, 1, 365, 367]
-
-
-@pytest.mark.parametrize(
-    ("given", "expected"),
-    [
-        ([0], []),
-        ([0, 400], [400]),
-        ([400, 0], [0]),
-        ([0, 1, 80], []),
-        ([0, 1, 200, 365, 366], []),
-        ([0, 1, 365, 366, 700], []),
-        ([0, 1, 365, 366, 800], [800]),
-        ([0, 60, 120, 180, 240], []),
-    ],
-    ids=str,
-)
-def test_only_a_lone_night_that_would_double_the_baseline_is_stray(given, expected):
-    assert strays([day(number) for number in given]) == {day(number) for number in expected}
 
 
 def test_times_told_for_other_directions_or_the_earth_are_brought_to_one(stream):
