@@ -19,6 +19,8 @@ from streamer.store.faults import log_of
 from streamer.store.folder import MANIFEST, Folder, file_name, partitions_in
 from streamer.store.rows import scalar
 
+_CONTENTS = ("fields", "retired", "quarantine")  # without these, a store holds only what it has read
+
 
 class Manifest(Record):
     """Written last, so a folder without it is not a whole backup."""
@@ -127,7 +129,7 @@ def _empty_stores(data_dir: Path) -> list[Path]:
             closing(Store(path, read_only=True)) as store,
             store.reading() as db,
         ):
-            if not scalar(db, "SELECT 1 FROM fields UNION ALL SELECT 1 FROM quarantine LIMIT 1"):
+            if not any(scalar(db, f"SELECT count(*) FROM {table}") for table in _CONTENTS):
                 continue
         name = (path if path.exists() else log_of(path)).name
         raise InputError(f"{data_dir} already holds {name}; move that folder away, or name another")

@@ -14,6 +14,7 @@ ROW_GROUP_ROWS = 122_880
 """DuckDB writes a whole row group straight to the file, and less than that to its log first."""
 
 _VECTOR_ROWS = 2048  # what DuckDB reads at once
+_MOST_TORN_VECTORS = 500
 _BATCH_BYTES = 16 * 2**20
 
 
@@ -52,6 +53,29 @@ def insert(db: Transaction, table: str, rows: pa.Table | Sequence[dict[str, Any]
         with lent(db, loan):
             execute(db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
         del loan.rows
+
+
+def delete(db: Transaction, table: str, column: str, value: object) -> None:
+    """Delete the rows with this value, however many they are and however they lie among the others.
+
+    DuckDB holds 16 kB in memory for every vector that loses only some of its rows. Where those are many,
+    the other rows are added anew, in order, so that all the old vectors go whole.
+    """
+    torn = f"""SELECT count(*) FROM (SELECT 1 FROM {table} WHERE {column} = ?
+        GROUP BY rowid // {_VECTOR_ROWS} HAVING count(*) < {_VECTOR_ROWS})"""
+    if scalar(db, torn, value) <= _MOST_TORN_VECTORS:
+        execute(db, f"DELETE FROM {table} WHERE {column} = ?", [value])
+        return
+    last = scalar(db, f"SELECT max(rowid) FROM {table}")
+    execute(db, f"INSERT INTO {table} SELECT * FROM {table} WHERE {column} IS DISTINCT FROM ?", [value])
+    execute(db, f"DELETE FROM {table} WHERE rowid <= ?", [last])
+
+
+def slices(db: Transaction, table: str, rows: int) -> Iterator[tuple[int, int]]:
+    """Yield the first and last `rowid` of each run of so many rows, for work too heavy for a whole vector."""
+    end = scalar(db, f"SELECT coalesce(max(rowid) + 1, 0) FROM {table}")
+    for start in range(0, end, rows):
+        yield start, min(start + rows, end) - 1
 
 
 def batches(db: Transaction, query: str, values: Sequence[object] = ()) -> Iterator[pa.Table]:

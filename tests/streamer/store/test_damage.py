@@ -24,7 +24,7 @@ READING = [
     "explain star-0",
     "report star-0 -o report.png",
     "export candidates -o candidates.csv",
-    "export lightcurve star-0 -o curve.csv",
+    "export light-curve star-0 -o curve.csv",
     "tonight --lat 30 --lon 0",
     f"inject --field {FIELD}",
     "quarantine",
@@ -36,6 +36,7 @@ WRITING = [
     "quarantine --dismiss",
     f"withdraw {day(0)} --field {FIELD}",
     f"reprocess --field {FIELD}",
+    f"retire --field {FIELD}",
     f"replay night.csv --field {FIELD}",
 ]
 SERVING = ["serve --http 127.0.0.1:0", "run --http 127.0.0.1:0 --until-idle"]
@@ -72,7 +73,8 @@ def sound(tmp_path_factory):
 
 
 @pytest.fixture
-def path(sound, tmp_path, monkeypatch):
+def path(sound, broker, tmp_path, monkeypatch):
+    monkeypatch.setenv("STREAMER_BOOTSTRAP", broker)
     monkeypatch.chdir(tmp_path)
     rows = [f"star-{star},{2460434.4 + frame / 100},10,0.01" for star in range(5) for frame in range(4)]
     (tmp_path / "night.csv").write_text("\n".join(["star_id,bjd_tdb,mag,mag_err", *rows]))
@@ -98,16 +100,17 @@ HARMS = {
 
 def failure(ran):
     """The one line that a command printed besides its notes and its log."""
-    [line] = [line for line in ran.err.splitlines() if not line.startswith(("note:", "{"))] or [""]
-    return line
+    lines = [line for line in ran.err.splitlines() if not line.startswith(("note:", "{"))]
+    assert len(lines) == 1, ran
+    return lines[0]
 
 
 @pytest.mark.parametrize("harm", HARMS)
 def test_every_command_says_to_restore_a_damaged_store(path, cli, harm):
     HARMS[harm](path)
     for command in READING + WRITING + SERVING:
-        if harm == "rows" and command.split()[0] in ("candidates", "export", "tonight", "serve"):
-            continue  # with no candidate and no visitor, they read no block
+        if harm == "rows" and command.split()[0] in ("candidates", "export", "tonight", "serve", "run"):
+            continue  # with no candidate, visitor or message, they read no block
         line = failure(ran := cli(*command.split()))
         assert ran.status == 2 and f"{NAME} is damaged" in line and "restore" in line, (command, ran.err)
 
