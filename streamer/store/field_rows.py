@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from streamer.store import Transaction
 from streamer.store.database import Store
-from streamer.store.rows import execute, field_key, insert, unused_field_key
+from streamer.store.rows import delete, execute, field_key, insert, unused_field_key
 
 
 def copy(field_id: str, source: Store, old: Transaction, new: Transaction) -> None:
@@ -19,7 +19,7 @@ def remove(field_id: str, store: Store, db: Transaction) -> None:
     """Delete the field in a writing transaction of the store."""
     store.ledgers.pop(field_id, None)
     for table, column, value in _places(db, field_id):
-        execute(db, f"DELETE FROM {table} WHERE {column} = ?", [value])
+        delete(db, table, column, value)
 
 
 def _places(db: Transaction, field_id: str) -> list[tuple[str, str, object]]:

@@ -11,6 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from streamer.store import Transaction
+from streamer.store.ledger import unpacked
 from streamer.store.quality import REACH_DAYS
 from streamer.store.rows import execute, lent, scalar, select
 
@@ -176,7 +177,7 @@ def named_stars(db: Transaction, wanted: Sequence[tuple[str, date]]) -> dict[tup
     field_ids, dates = zip(*wanted, strict=True)
     with lent(db, pa.table({"field_id": field_ids, "night": dates})):
         rows = execute(db, query).fetchall()
-    return {(field_id, night): int.from_bytes(bits, "little") for field_id, night, bits in rows}
+    return {(field_id, night): int.from_bytes(unpacked(bits), "little") for field_id, night, bits in rows}
 
 
 def typical_chi2(db: Transaction, field_id: str) -> float | None:

@@ -1,5 +1,6 @@
 """What intake keeps in memory about a field, so that an ordinary block needs no query."""
 
+import zlib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
@@ -68,13 +69,14 @@ class NightState:
 
     def name_stars(self, stars: I64) -> Mask:
         """Count these stars as sent, and say which had been already."""
-        count = max(8 * len(self.star_bits), int(stars.max()) + 1)
-        named = np.zeros(count, np.uint8)
-        named[: 8 * len(self.star_bits)] = np.unpackbits(np.frombuffer(self.star_bits, np.uint8))
+        bits = unpacked(self.star_bits)
+        named = np.zeros(max(8 * len(bits), int(stars.max()) + 1), np.uint8)
+        named[: 8 * len(bits)] = np.unpackbits(np.frombuffer(bits, np.uint8))
         before = named[stars].astype(bool)
-        named[stars] = 1
-        self.star_bits = np.packbits(named).tobytes()
-        self.stars = int(np.count_nonzero(named))
+        if not before.all():
+            named[stars] = 1
+            self.star_bits = zlib.compress(np.packbits(named).tobytes(), level=1)
+            self.stars = int(np.count_nonzero(named))
         return before
 
 
@@ -130,6 +132,11 @@ class Ledger:
 
     def open_nights(self) -> list[NightState]:
         return [state for state in self.nights.values() if state.is_open]
+
+
+def unpacked(star_bits: bytes) -> bytes:
+    """Return a night's bits, one a star. Uncompressed, a year of a large field's exceeds DuckDB's memory."""
+    return zlib.decompress(star_bits) if star_bits else b""
 
 
 def load(db: Transaction, field_id: str) -> Ledger | None:

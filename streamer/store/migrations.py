@@ -5,6 +5,7 @@ A released step never changes. So it works on plain JSON, and uses none of the r
 
 import json
 import time
+import zlib
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
@@ -16,7 +17,7 @@ from duckdb import DuckDBPyConnection
 from streamer import __version__
 from streamer.errors import Damaged, InputError
 from streamer.store import Transaction, attachments
-from streamer.store.rows import cursor, execute, insert, path_of, scalar
+from streamer.store.rows import cursor, execute, insert, path_of, slices
 
 Json = dict[str, Any]
 
@@ -104,6 +105,8 @@ def _move_large_values(db: Transaction) -> None:
     for entry_id, key, value in iter(execute(db, large).fetchone, None):
         attachments.put(path, f"quarantine-{entry_id}", (key or b"") + value)
     execute(db, "DROP TABLE quarantine_1")
+    execute(db, "COMMENT ON COLUMN nights.star_bits IS 'Compressed with zlib, unless empty'")
+    _replace(db, "nights", "star_bits", lambda bits: bits and zlib.compress(bits, level=1))
 
 
 PYTHON_STEPS: dict[int, Callable[[Transaction], None]] = {2: _to_format_2}
@@ -146,19 +149,26 @@ def format_of(db: DuckDBPyConnection, path: Path) -> int:
 
 
 def _rewrite(db: Transaction, table: str, column: str, convert: Callable[[Json], Json]) -> None:
-    """Pass each JSON value of a column through `convert`, a batch at a time.
+    """Pass each JSON value of a column through `convert`."""
+
+    def converted(text: str) -> str:
+        try:
+            return json.dumps(convert(json.loads(text)), ensure_ascii=False, separators=(",", ":"))
+        except (ValueError, TypeError, KeyError) as error:
+            raise Damaged(f"a row of {table}.{column} is damaged ({error}); restore a backup") from None
+
+    _replace(db, table, column, converted)
+
+
+def _replace(db: Transaction, table: str, column: str, convert: Callable[[Any], object]) -> None:
+    """Pass each value of a column through `convert`, a batch at a time.
 
     Rows are added anew and the old ones deleted: DuckDB spills that to disk, but holds an UPDATE in memory.
     """
-    end = scalar(db, f"SELECT coalesce(max(rowid) + 1, 0) FROM {table}")
-    query = f"SELECT * FROM {table} WHERE rowid >= ? AND rowid < ? AND {column} IS NOT NULL"
-    for start in range(0, end, _BATCH_ROWS):
-        bounds = [start, min(start + _BATCH_ROWS, end)]
-        rows = cursor(db).sql(query, params=bounds).to_arrow_table()
-        try:
-            records = [convert(json.loads(text)) for text in rows[column].to_pylist()]
-        except (ValueError, TypeError, KeyError) as error:
-            raise Damaged(f"a row of {table}.{column} is damaged ({error}); restore a backup") from None
-        texts = [json.dumps(record, ensure_ascii=False, separators=(",", ":")) for record in records]
-        insert(db, table, rows.drop_columns(column).append_column(column, pa.array(texts, pa.string())))
-    execute(db, f"DELETE FROM {table} WHERE rowid < ? AND {column} IS NOT NULL", [end])
+    query = f"SELECT * FROM {table} WHERE rowid BETWEEN ? AND ? AND {column} IS NOT NULL"
+    last = -1
+    for first, last in slices(db, table, _BATCH_ROWS):
+        rows = cursor(db).sql(query, params=[first, last]).to_arrow_table()
+        values = pa.array([convert(value) for value in rows[column].to_pylist()], rows[column].type)
+        insert(db, table, rows.drop_columns(column).append_column(column, values))
+    execute(db, f"DELETE FROM {table} WHERE rowid <= ? AND {column} IS NOT NULL", [last])

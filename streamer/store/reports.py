@@ -12,7 +12,7 @@ from streamer.candidates.records import Candidate
 from streamer.science.signal import Folded, Signal
 from streamer.store import Transaction, forms, health
 from streamer.store.database import Store
-from streamer.store.rows import execute, scalar, select
+from streamer.store.rows import execute, scalar, select, slices
 
 Row = dict[str, Any]
 
@@ -130,8 +130,9 @@ _RENAMED = {"alert_reason": "reason", "priority": "announced.priority"}
 
 _CANDIDATE_VALUES = """
 SELECT json_extract_string(candidate, ?::VARCHAR[]) FROM candidates
-WHERE field_id = coalesce(?, field_id) AND ? IN ('all', status)
+WHERE field_id = coalesce(?, field_id) AND ? IN ('all', status) AND rowid BETWEEN ? AND ?
 """
+_PARSED_AT_ONCE = 512  # DuckDB runs out of memory parsing a whole vector of 2,048 candidates
 _FOLDED = """
 SELECT candidate_id, candidate ->> '$.signal.folded' FROM candidates
 WHERE candidate_id IN (SELECT unnest(?::VARCHAR[]))
@@ -144,7 +145,9 @@ def candidate_values(store: Store, names: Sequence[str], field_id: str | None, s
     The database picks them out, which spares parsing each large record. `status` may be `all`.
     """
     with store.reading() as db:
-        found = execute(db, _CANDIDATE_VALUES, [list(map(_path, names)), field_id, status]).fetchall()
+        found, wanted = [], [list(map(_path, names)), field_id, status]
+        for bounds in slices(db, "candidates", _PARSED_AT_ONCE):
+            found += execute(db, _CANDIDATE_VALUES, [*wanted, *bounds]).fetchall()
     return [dict(zip(names, values, strict=True)) for (values,) in found]
 
 

@@ -17,7 +17,7 @@ from streamer.services.settings import load
 from streamer.services.web.app import create_app
 from streamer.services.web.server import serving
 from streamer.settings import Science
-from streamer.store import backup, forms, migrations, models, outbox, positions, quarantine, results
+from streamer.store import backup, forms, ledger, migrations, models, outbox, positions, quarantine, results
 from streamer.store.database import Store, StoreBusy
 from streamer.store.folder import Folder, partitions_in
 from tests.support.old_stores import JUDGED, KEPT, rebuild
@@ -26,7 +26,7 @@ from tests.support.store import FIELD
 RELEASED = sorted(int(folder.name) for folder in KEPT.iterdir())
 NAME, COPY = "partition-0.duckdb", "partition-0.duckdb.format-1"
 RECORDS = {"signal", "candidate", "settings"}
-RESHAPED = {("models", "frames")}
+RESHAPED = {("models", "frames"), ("nights", "star_bits")}
 
 
 def kept(version, table):
@@ -91,6 +91,9 @@ def test_a_store_of_each_release_opens_whole(stream, version):
             assert holds(rows(new), rows(old)), file.stem
         for row in kept(version, "models").to_pylist():
             assert models.load(db, row["field_id"]).frames.tolist() == row["frames"]
+        for row in kept(version, "nights").to_pylist():
+            state = ledger.load(db, row["field_id"]).nights[row["night"]]
+            assert ledger.unpacked(state.star_bits) == row["star_bits"]
     assert positions.position(stream.store).next_offset == kept(version, "offsets")["next_offset"][0].as_py()
     assert quarantine.get(stream.store, "0-1").value == b"not a message"
     assert all(forms.load_signal(text) for (text,) in stream.sql("SELECT signal FROM signals"))
