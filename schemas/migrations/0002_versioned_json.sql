@@ -24,7 +24,7 @@ CREATE TABLE decisions (
     about_field VARCHAR,
     decision VARCHAR,  -- JSON (schemas/decision.v1.schema.json); null if large, and so an attachment
     made_at DOUBLE NOT NULL,  -- of two that contradict each other, the later stands
-    state VARCHAR NOT NULL,  -- done; pending, if read from the topic and not yet redone; or void
+    state VARCHAR NOT NULL,  -- done; or, if read from the topic: pending, dormant (its subject is missing) or void
     at_offset BIGINT,  -- a pending one is redone when intake reaches this; null is the end of the topic
     after_sequence BIGINT,  -- and when the field's updates reach this closing; null is all that wait
     logged BOOLEAN NOT NULL  -- on the topic
@@ -33,7 +33,7 @@ CREATE TABLE decisions (
 -- The fields that have left this file for an archive. Their messages are refused.
 CREATE TABLE retired (
     about_field VARCHAR NOT NULL,
-    archive VARCHAR,  -- its folder; null is the usual place in the data folder
+    archive VARCHAR NOT NULL,  -- its folder: in full, or from the data folder
     sha256 VARCHAR NOT NULL  -- of the archive's store
 );
 

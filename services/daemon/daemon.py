@@ -17,6 +17,7 @@ from ..settings import Settings
 from ..web.app import create_app
 from ..web.host import Host
 from ..web.server import Server, serving
+from .dead_letters import has_dead_letters, run_dead_letters
 from .heartbeat import run_heartbeat
 from .holdings import Holdings
 from .intake import Intake
@@ -39,6 +40,7 @@ class Daemon:
         self.folder = Folder(settings.data_dir)
         self.metrics = Metrics(stores=self.folder.stores, problems=self._problem_lines)
         self._shared = Shared(settings, Holdings(self.folder), self.metrics, Problems())
+        self._accept_gap = accept_gap
         self._intake = Intake(self._shared, accept_gap)
         self._relay = Relay(self._shared)
         self._threads: list[threading.Thread] = []
@@ -64,8 +66,9 @@ class Daemon:
                 broker=settings.bootstrap,
             )
             self._start("intake", self._intake.run)
-            self._start("update", lambda: run_updates(shared))
+            self._start("update", lambda: run_updates(shared, self._accept_gap))
             self._start("relay", self._relay.run)
+            self._start("dead letters", lambda: run_dead_letters(shared))
             self._start("heartbeat", lambda: run_heartbeat(shared, self.problems))
             self._exit = stack.pop_all()
         return self
@@ -107,7 +110,10 @@ class Daemon:
             self._give_up_on_old_problems()
             # In the order that work flows, so that none slips from one stage to the next unseen.
             caught_up = self._intake.caught_up_at >= since
-            if any(holdings.visit(closings.backlog)) or any(holdings.visit(self._relay.has_mail)):
+            if any(
+                any(holdings.visit(work))
+                for work in (closings.backlog, self._relay.has_mail, has_dead_letters)
+            ):
                 since = time.monotonic()
             elif not caught_up:
                 self._intake.survey_soon()

@@ -1,5 +1,7 @@
 """Copies quarantined messages to the dead-letter topic."""
 
+from contextlib import closing
+from functools import partial
 from itertools import groupby
 
 from streamer.store import quarantine
@@ -9,6 +11,7 @@ from streamer.store.quarantine import Quarantined
 from .sender import NotSent, Sender, TooLarge
 from .shared import Shared
 
+_LOOK_SECONDS = 1.0
 _SMALL_BYTES = 16_384  # the client's batch; waiting for each such message would take most of the time
 _LARGEST_PIECE_BYTES = 2**19
 _SMALLEST_PIECE_BYTES = 256
@@ -19,8 +22,24 @@ def has_dead_letters(store: Store) -> bool:
     return quarantine.has_unforwarded(store)
 
 
-def send_dead_letters(shared: Shared, sender: Sender, store: Store) -> int:
-    """Send a few megabytes of dead letters at most, so that alerts get their turn; return how many went."""
+def run_dead_letters(shared: Shared) -> None:
+    """Send dead letters until the daemon stops. They have a thread of their own, so that no alert waits."""
+    with closing(Sender(shared, "dead_letter", shared.settings.topics.dead_letter)) as sender:
+        while not shared.stopping.is_set():
+            sent = 0
+            if sender.is_due():
+                try:
+                    sent = sum(shared.holdings.visit(partial(_send_some, shared, sender)))
+                    sender.succeeded()
+                except NotSent as error:
+                    shared.metrics.delivery_failed()
+                    sender.failed(error)
+            if not sent:
+                shared.stopping.wait(_LOOK_SECONDS)
+
+
+def _send_some(shared: Shared, sender: Sender, store: Store) -> int:
+    """Send a few megabytes of the store's dead letters at most, and return how many went."""
     confirmed: list[str] = []
     try:
         for small, group in groupby(quarantine.unforwarded(store), _is_small):

@@ -45,7 +45,7 @@ class _Reading:
     position: Position
     backlogged: bool = False
     unread: list[Delivery] = field(default_factory=list)
-    """Messages that were fetched, and lie beyond a decision that is to be made again first."""
+    """Messages that were fetched, and wait for a busy store or for a decision that is to be made again."""
 
 
 class Intake:
@@ -135,7 +135,7 @@ class Intake:
             for partition, deliveries in polled.items():
                 self._readings[partition].unread += deliveries
             for partition, reading in self._readings.items():
-                if reading.unread:
+                if reading.unread and not reading.store.is_busy():
                     self._take(partition)
         if feed.assigned is not None and feed.changes == changes:
             self._commit(feed)

@@ -1,4 +1,4 @@
-"""The relay: from the stores to the decision topic, the alert topic and the dead-letter topic.
+"""The relay: from the stores to the decision topic and the alert topic.
 
 A row is marked only after the broker has confirmed it, so delivery is at least once. The next alert goes
 only after that confirmation, so a candidate's alerts first appear in order. No alert goes before the
@@ -6,16 +6,13 @@ decisions that led to it, so whatever a consumer has seen can be made again from
 """
 
 import time
-from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 
-from streamer.store import journal, outbox, recall
+from streamer.store import closings, journal, outbox, recall
 from streamer.store.database import Store
 from streamer.store.outbox import Outgoing
 
 from .. import logs
-from .dead_letters import has_dead_letters, send_dead_letters
 from .sender import NotAllowed, NotSent, Sender, TooLarge
 from .shared import Shared
 
@@ -29,7 +26,6 @@ class Relay:
         self._shared = shared
         self._alerts = Sender(shared, "alerts", topics.alerts)
         self._decisions = Sender(shared, "decisions", topics.decision_log)
-        self._dead_letters = Sender(shared, "dead_letter", topics.dead_letter)
         self._may_log = True
         self._refused: dict[str, NotSent] = {}
         """The candidates whose next alert the topic will not take, with the reason."""
@@ -38,38 +34,33 @@ class Relay:
     def run(self) -> None:
         """Send what waits, until the daemon stops."""
         shared = self._shared
-        with closing(self._alerts), closing(self._decisions), closing(self._dead_letters):
+        with closing(self._alerts), closing(self._decisions):
             while not shared.stopping.is_set():
                 shared.mail_waiting.clear()
                 if time.monotonic() >= self._retry_refused_at:
                     self._refused.clear()
                     self._retry_refused_at = time.monotonic() + _REFUSED_RETRY_SECONDS
-                sent = self._round(self._alerts, self._send_alerts)
-                sent += self._round(
-                    self._dead_letters, partial(send_dead_letters, shared, self._dead_letters)
-                )
-                if not sent and not shared.stopping.is_set():
+                if not self._round() and not shared.stopping.is_set():
                     shared.mail_waiting.wait(_LOOK_SECONDS)
 
     def has_mail(self, store: Store) -> bool:
-        """Return whether the store has an alert, a decision or a dead letter still to send."""
-        return bool(
-            outbox.waiting(store)
-            or (self._may_log and journal.has_unlogged(store))
-            or has_dead_letters(store)
-        )
+        """Return whether the store has an alert or a decision to send that no failed update holds up."""
+        standing = self._shared.standing.get(store)
+        skip = standing.clashing if standing and closings.failures(store) else ()
+        return bool(outbox.unsent(store, 1, skip=skip) or (self._may_log and journal.has_unlogged(store)))
 
-    def _round(self, sender: Sender, send: Callable[[Store], int]) -> int:
-        """Send from each store in turn, and return how many messages were dealt with."""
+    def _round(self) -> int:
+        """Send from each store in turn, and return how many alerts were dealt with."""
+        sender = self._alerts
         if not sender.is_due():
             return 0
         try:
-            sent = sum(self._shared.holdings.visit(send))
+            sent = sum(self._shared.holdings.visit(self._send_alerts))
         except NotSent as error:
             self._shared.metrics.delivery_failed()
             sender.failed(error)
             return 0
-        if sender is self._alerts and self._refused:
+        if self._refused:
             others = f" ({len(self._refused)} candidates wait)" if len(self._refused) > 1 else ""
             sender.report(f"{next(iter(self._refused.values()))}{others}; other candidates' alerts go on")
         else:

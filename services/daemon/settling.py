@@ -15,7 +15,9 @@ def settle(shared: Shared, store: Store, trusts_silence: bool, leaving: bool) ->
     Only now is silence the telescope's and not ours, unless producers may still be returning from an outage.
     """
     if not shared.disk_has_room():
-        return True
+        return not journal.is_behind(store)
+    if store.is_busy():
+        return False
     if journal.is_behind(store):
         journal.reach_the_end(store)
         shared.wake()
@@ -29,9 +31,10 @@ def settle(shared: Shared, store: Store, trusts_silence: bool, leaving: bool) ->
         return True
     if closings.backlog(store):
         return False
-    for alert in reissue(store, clashing):
+    restated, waiting = reissue(store, clashing)
+    for alert in restated:
         logs.warning("alert restated under a new id", alert=alert.alert_id, candidate=alert.candidate_id)
-    standing.compared, standing.clashing = True, standing.clashing - clashing
+    standing.compared, standing.clashing = not waiting, standing.clashing - (clashing - waiting)
     shared.mail_waiting.set()
     return True
 

@@ -13,11 +13,11 @@ from .shared import Shared
 _LOOK_SECONDS = 5.0
 
 
-def run_updates(shared: Shared) -> None:
+def run_updates(shared: Shared, accept_gap: bool) -> None:
     """Run the nightly update for each closed night, until the daemon stops."""
     while not shared.stopping.is_set():
         shared.night_closed.clear()
-        worked = any(shared.holdings.visit(lambda store: _update(shared, store)))
+        worked = any(shared.holdings.visit(lambda store: _update(shared, store, accept_gap)))
         if text := failed_fields(shared):
             shared.problems.report("field", text)
         else:
@@ -36,11 +36,11 @@ def failed_fields(shared: Shared) -> str | None:
     return f"the update of field {first.field_id!r} for {first.night} failed: {first.error}{others}"
 
 
-def _update(shared: Shared, store: Store) -> bool:
+def _update(shared: Shared, store: Store, accept_gap: bool) -> bool:
     """Redo the store's next decision or process its next closed night, and return whether there was one."""
     if shared.stopping.is_set() or not shared.disk_has_room() or not shared.is_current(store):
         return False
-    if redo_next(shared.holdings.folder, store):
+    if redo_next(shared.holdings.folder, store, accept_gap):
         shared.mail_waiting.set()
         return True
     settings = shared.settings

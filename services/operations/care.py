@@ -113,7 +113,10 @@ def unretire(host: Host, field_id: str, folder: Path | None) -> Retired | None:
         return None
     with store.reading() as db:
         place = folder or archive.folder_of(store, db, field_id)
-    decisions.retire(store, field_id, place, undo=True)
+    try:
+        decisions.retire(store, field_id, place, undo=True)
+    except archive.NoArchive as error:
+        raise archive.NoArchive(f"{error}; give its folder as --archive") from None
     return Retired(archive=place)
 
 

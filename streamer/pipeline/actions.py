@@ -18,6 +18,7 @@ from streamer.messages.codec import decode
 from streamer.messages.decision import (
     AbandonReprocess,
     Action,
+    Decision,
     Dismiss,
     Reprocess,
     Retirement,
@@ -51,40 +52,49 @@ log = logging.getLogger(__name__)
 def decide(store: Store, action: Action, archive_folder: Path | None = None) -> list[Alert]:
     """Carry out a new decision and record it for the topic, in one transaction. Return its alerts."""
     with batch(store) as rows:
-        if journal.is_pending(rows.db, field_of(action)):
-            raise ServiceError(
-                f"field {field_of(action)!r} is still catching up with earlier decisions; try again once"
-                " `streamer run` has read its topic"
-            )
+        journal.refuse_if_behind(rows.db, field_of(action))
         journal.record(rows.db, action)
         return carry_out(rows, action, archive_folder)
 
 
-def redo_next(folder: Folder, store: Store) -> bool:
-    """Make the next decision from the topic again if its place is reached, and return whether it was."""
+def redo_next(folder: Folder, store: Store, accept_gap: bool = False) -> bool:
+    """Make the next decision from the topic again if its place is reached, and return whether it was.
+
+    Raises `ServiceError` if it needs an archive that is missing, unless the operator accepts the gap.
+    """
     decision = journal.due(store)
     if decision is None:
         return False
-    if isinstance(decision.action, Retry):
-        folder.home(decision.action.field_id, store)  # as any message does, it draws a replayed field here
     try:
-        with batch(store) as rows:
-            if action := _not_overruled(decision.action, journal.made_after(rows.db, decision)):
-                carry_out(rows, action)
-            journal.mark(rows.db, decision, "done")
+        _redo(folder, store, decision)
     except Damaged:
         raise
     except InputError as error:
-        # After a gap or with other settings, a candidate or a night may come later than it first did.
+        if isinstance(error, archive.NoArchive) and not accept_gap:
+            raise ServiceError(
+                f"{error}, and the field was brought back from it after this store's backup. Put the archive"
+                " there. If it is lost, start once with --accept-gap, then publish the field's earlier nights"
+            ) from None
+        can_wait = isinstance(decision.action, Verdict | Ruling | Reprocess)
         with store.writing() as db:
-            if not journal.postpone(db, decision):
-                journal.mark(db, decision, "void")
-                log.warning("A %s from the decision topic was left out: %s", decision.action.kind, error)
-    else:
-        if decision.action.kind == "retire":
-            with suppress(ServiceError):  # without room to shrink, later nights reuse the space
-                rewrite.shrink(store)
+            journal.mark(db, decision, "dormant" if can_wait else "void")
+            if isinstance(error, archive.NoArchive) and isinstance(decision.action, Retirement):
+                archive.forget(db, decision.action.field_id)
+        fate = "waits" if can_wait else "is left out"
+        log.warning("A %s from the decision topic %s: %s", decision.action.kind, fate, error)
     return True
+
+
+def _redo(folder: Folder, store: Store, decision: Decision) -> None:
+    if isinstance(decision.action, Retry):
+        folder.home(decision.action.field_id, store)  # as any message does, it draws a replayed field here
+    with batch(store) as rows:
+        if action := _not_overruled(decision.action, journal.made_after(rows.db, decision)):
+            carry_out(rows, action)
+        journal.mark(rows.db, decision, "done")
+    if decision.action.kind == "retire":
+        with suppress(ServiceError):  # without room to shrink, later nights reuse the space
+            rewrite.shrink(store)
 
 
 def carry_out(rows: Batch, action: Action, archive_folder: Path | None = None) -> list[Alert]:
@@ -146,7 +156,7 @@ def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
             left = [night for night in action.nights if night not in ruled]
             return action.model_copy(update={"nights": left}) if left else None
         case Reprocess() | AbandonReprocess():
-            return None if any(isinstance(each, Reprocess) for each in later) else action
+            return None if any(isinstance(each, Reprocess | AbandonReprocess) for each in later) else action
         case Retirement():
             return None if any(isinstance(each, Retirement) for each in later) else action
     return action
@@ -174,12 +184,8 @@ def _queue(
 ) -> None:
     """Put an operator's change in the field's sequence. Its alerts take the latest one's place and tense."""
     ledger, last = rows.ledger(field_id), closings.latest(rows.db, field_id)
-    if unknown := [night for night in dates if night not in ledger.nights]:
-        nearest = min(ledger.nights, key=lambda other: abs(other - unknown[0]), default=None)
-        hint = f"; the nearest is {nearest}" if nearest else ""
-        raise InputError(
-            f"field {field_id!r} has no night {unknown[0]}{hint}. A night has the date of its evening"
-        )
+    if not ledger.sequence:
+        raise InputError(f"there is no field {field_id!r}")
     if last:
         rows.destination, dates = last.destination, dates or [last.night]
     elif not dates:

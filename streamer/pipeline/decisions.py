@@ -3,6 +3,7 @@
 An operator's change is searched at once, and covers the nights that still wait. So it can cure a failing one.
 """
 
+import time
 from base64 import b64encode
 from collections.abc import Collection, Sequence
 from datetime import date
@@ -28,11 +29,14 @@ from streamer.pipeline.actions import decide
 from streamer.pipeline.backlog import attempt, error_of
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
-from streamer.store import closings, outbox, quarantine, results
+from streamer.store import closings, nights, outbox, quarantine, results
+from streamer.store.batch import batch
 from streamer.store.closings import Closing, Failure
 from streamer.store.database import Store
 from streamer.store.folder import Folder
 from streamer.store.results import Update
+
+_ARRIVING_SECONDS = 300  # short, because a correction that was abandoned must not lock the operator out
 
 
 def record_verdict(
@@ -98,6 +102,11 @@ def retire(store: Store, field_id: str, archive_folder: Path | None = None, undo
                 f"field {field_id!r} has alerts that are not sent yet ({unsent});"
                 " let `streamer run` send them first"
             )
+        with store.reading() as db:
+            if closings.has_work(db, field_id):
+                raise ServiceError(
+                    f"field {field_id!r} has nights that wait; let `streamer run` search them first"
+                )
         decide(store, Retirement(kind="unretire" if undo else "retire", field_id=field_id), archive_folder)
 
 
@@ -141,11 +150,30 @@ def dismiss(store: Store, ids: Collection[str]) -> None:
 def _queue(store: Store, action: Ruling | Reprocess) -> Closing:
     """Record an operator's change, and return the closing whose one search serves it."""
     with store.write_lock:
+        _check(store, action)
         decide(store, action)
         with store.reading() as db:
             closing = closings.latest(db, action.field_id)
     assert closing is not None
     return closing
+
+
+def _check(store: Store, action: Ruling | Reprocess) -> None:
+    """Refuse a night that the field has never had, and a search in the midst of a correction."""
+    with batch(store) as rows:
+        known = list(rows.ledger(action.field_id).nights)
+        corrections = [held for held in nights.corrections(rows.db) if held.field_id == action.field_id]
+    for night in sorted(set(action.nights).difference(known)) if isinstance(action, Ruling) else []:
+        nearest = min(known, key=lambda other: abs(other - night), default=None)
+        hint = f"; the nearest is {nearest}" if nearest else ""
+        raise InputError(
+            f"field {action.field_id!r} has no night {night}{hint}. A night has the date of its evening"
+        )
+    if any(held.nights > 1 and time.time() - held.revised_at < _ARRIVING_SECONDS for held in corrections):
+        raise ServiceError(
+            f"nights of field {action.field_id!r} are being sent again, so it is half corrected; try again"
+            f" when they have all come, or after {_ARRIVING_SECONDS // 60} minutes without another"
+        )
 
 
 def _candidate(store: Store, candidate_id: str) -> Candidate:

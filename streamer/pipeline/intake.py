@@ -31,12 +31,12 @@ def take(folder: Folder, partition: int, deliveries: Iterable[Delivery], positio
             continue
         try:
             message = decode(delivery.value)
+            if message.field_id not in homes:
+                homes[message.field_id] = folder.home(message.field_id, own)
         except BadMessage as error:
             # A copy: the traceback would hold the whole poll, decoded, until a full garbage collection.
             refused.append((delivery, BadMessage(error.reason, str(error))))
             continue
-        if message.field_id not in homes:
-            homes[message.field_id] = folder.home(message.field_id, own)
         bound_for[homes[message.field_id]].append((delivery, message))
 
     # Fields that live in another file go first. After a crash in between, they come again as duplicates.

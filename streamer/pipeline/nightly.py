@@ -15,7 +15,7 @@ from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Alerted, Findings
 from streamer.settings import Science
 from streamer.stopwatch import Stopwatch
-from streamer.store import Transaction, closings, models, outbox, quality, results
+from streamer.store import Transaction, closings, journal, models, outbox, quality, results
 from streamer.store.closings import Closing
 from streamer.store.database import Store
 from streamer.store.results import Update
@@ -121,4 +121,5 @@ def _log(
     )
     results.save_update(db, done)
     closings.mark_done(db, tonight.closing)
+    journal.wake(db, done.field_id, done.sequence)
     return done

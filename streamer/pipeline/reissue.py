@@ -7,20 +7,23 @@ that differ are not sent. Once the store has caught up, each such candidate gets
 from collections.abc import Collection
 
 from streamer.messages.alert import Alert
-from streamer.store import outbox, recall, results
+from streamer.store import closings, outbox, recall, results
 from streamer.store.database import Store
 
 _REASON = "restated by a store that was restored or rebuilt"
 
 
-def reissue(store: Store, clashing: Collection[str]) -> list[Alert]:
-    """Give a new last alert to each candidate whose last on the topic is not the store's, and return those.
+def reissue(store: Store, clashing: Collection[str]) -> tuple[list[Alert], set[str]]:
+    """Give a new last alert to each candidate whose last on the topic is not the store's.
 
-    `clashing` names the candidates with an unsent alert whose id is taken.
+    `clashing` names the candidates with an unsent alert whose id is taken. Returns the new alerts, and the
+    candidates that must wait because their field's update has failed, so that it has not caught up.
     """
+    failing = {failure.field_id for failure in closings.failures(store)}
     with store.reading() as db:
         behind = recall.overtaken(db, clashing)
-    return [alert for each in behind.items() if (alert := _restate(store, *each))]
+    restated = [_restate(store, name, last) for field_id, name, last in behind if field_id not in failing]
+    return list(filter(None, restated)), {name for field_id, name, _ in behind if field_id in failing}
 
 
 def _restate(store: Store, candidate_id: str, last_on_topic: int) -> Alert | None:

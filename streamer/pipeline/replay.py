@@ -11,7 +11,7 @@ from streamer.photometry import Night
 from streamer.pipeline.backlog import attempt, error_of
 from streamer.pipeline.intake import accept
 from streamer.settings import Science
-from streamer.store import closings
+from streamer.store import closings, journal
 from streamer.store.batch import Tally, batch
 from streamer.store.closings import Destination, Failure
 from streamer.store.database import Store
@@ -62,3 +62,5 @@ def _catch_up(store: Store, field_id: str, science: Science, threads: int, chunk
         if isinstance(done, Failure):
             raise error_of(done)
         yield done
+    with store.reading() as db:
+        journal.refuse_if_behind(db, field_id)  # its later nights wait for that

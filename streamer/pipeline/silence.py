@@ -32,10 +32,12 @@ def close_corrections(store: Store, wait_seconds: float, leaving: bool = False) 
     """
 
     def has_stalled(held: nights.Correction) -> bool:
-        if leaving and (held.has_new or held.nights < 2 or not (held.has_first or held.has_latest)):
-            return True
         # A slow producer's nights come one at a time too, so only one in a while is taken to be alone.
-        alone = held.nights < 2 and not held.has_first and held.revised_at - held.timed_out_at > wait_seconds
+        soon_after = held.revised_at - held.timed_out_at <= wait_seconds
+        alone = held.nights < 2 and not held.has_first and not soon_after
+        from_an_end = held.nights > 1 and (held.has_first or held.has_latest)
+        if leaving and (held.has_new or not (from_an_end or (soon_after and held.adjoins_timeout))):
+            return True
         return time.time() - held.revised_at >= min(wait_seconds, _LONE_NIGHT_SECONDS if alone else math.inf)
 
     with store.write_lock:

@@ -131,10 +131,7 @@ class Batch:
 
     def _new_ledger(self, field_id: str) -> Ledger:
         if scalar(self.db, "SELECT 1 FROM retired WHERE about_field = ?", field_id):
-            raise BadMessage(
-                "retired",
-                f"field {field_id!r} is retired; `streamer retire --undo` brings it back, or use a new id",
-            )
+            raise retired(field_id)
         stored_until = unused_field_key(self.db)
         unstored = [held for held in self._ledgers.values() if held.field_key >= stored_until]
         count = scalar(self.db, "SELECT count(*) FROM fields") + sum(held.sequence > 0 for held in unstored)
@@ -145,6 +142,13 @@ class Batch:
                 "hold; check the field ids, or use more partitions",
             )
         return Ledger(field_id, stored_until + len(unstored))
+
+
+def retired(field_id: str) -> BadMessage:
+    """Return the refusal of a message for a retired field."""
+    return BadMessage(
+        "retired", f"field {field_id!r} is retired; `streamer retire --undo` brings it back, or use a new id"
+    )
 
 
 @contextmanager

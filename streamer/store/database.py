@@ -36,6 +36,7 @@ _RESTING_MEMORY = "24MB"  # room for what the write-ahead log holds
 
 FAULTS = (duckdb.Error, OSError, ServiceError, Damaged)
 """Whatever reading a broken store can raise."""
+_BUSY_SECONDS = 0.2
 _READERS_SECONDS = 5.0  # longer than a page or a scrape takes
 _SWAP_SECONDS = 30.0  # longer than an update takes to read a chunk
 
@@ -164,6 +165,12 @@ class Store:
             finally:
                 self._swapping = False
                 self._cursors_lock.notify_all()
+
+    def is_busy(self) -> bool:
+        """Return whether another thread is writing at length, as while it retires a field."""
+        if free := self.write_lock.acquire(timeout=_BUSY_SECONDS):
+            self.write_lock.release()
+        return not free
 
     def field_lock(self, field_id: str) -> threading.Lock:
         """Return the lock for a field's whole update. Take it before `write_lock`, never after."""

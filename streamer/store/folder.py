@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from streamer.errors import InputError
-from streamer.store import closings, field_rows
+from streamer.store import closings, field_rows, journal
+from streamer.store.batch import retired
 from streamer.store.database import Store, StoreBusy
 
 MANIFEST = "backup.json"
@@ -100,12 +101,12 @@ class Folder:
 
         A field stays in the partition's file that has it, even when a changed partition count or another
         producer's hash sends it elsewhere. One that `replay` began moves to `own`, so that it goes with the
-        partition from then on.
+        partition from then on. Raises `BadMessage` for a retired field.
         """
         if own.holds(field_id):
             return own
-        if former := self.find_retired(field_id):
-            return former  # which refuses the message
+        if self.find_retired(field_id):
+            raise retired(field_id)
         holder = self.find(field_id)
         if holder and holder.partition is not None:
             return holder
@@ -114,6 +115,8 @@ class Folder:
         elif None not in self._stores and (self.path / file_name(None)).exists():
             borrowed = self._borrow()
             try:
+                if borrowed.has_retired(field_id):
+                    raise retired(field_id)
                 if borrowed.holds(field_id):
                     move_field(field_id, borrowed, own)
             finally:
@@ -137,6 +140,7 @@ def move_field(field_id: str, source: Store, target: Store) -> None:
     with source.field_lock(field_id), source.write_lock:
         with source.reading() as old, target.writing() as new:
             field_rows.copy(field_id, source, old, new)
+            journal.hand_over(old, new, field_id)
         _remove(field_id, source)
 
 

@@ -2,6 +2,7 @@
 
 One that is read back and not known is *pending*. Intake stops at its offset, the field's updates stop at its
 sequence, and it is made again there. So a restored or rebuilt store comes to the same alerts.
+After a gap its field or candidate may not be there yet; it is then *dormant* until an update brings them.
 """
 
 import time
@@ -9,13 +10,14 @@ import uuid
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
+from streamer.errors import ServiceError
 from streamer.messages.decision import Action, Decision, Dismiss, Place, Retry, Timeout, field_of
 from streamer.store import Transaction, attachments, closings, positions
 from streamer.store.database import Store
 from streamer.store.positions import Position
 from streamer.store.rows import execute, insert, path_of, scalar, select
 
-State = Literal["done", "pending", "void"]
+State = Literal["done", "pending", "dormant", "void"]
 
 _BATCH_ROWS = 10  # each may hold a message
 _ROW_CHARACTERS = 4000  # a longer decision is an attachment
@@ -75,10 +77,13 @@ def is_behind(store: Store) -> bool:
         return bool(scalar(db, "SELECT count(*) FROM decisions WHERE state = 'pending'"))
 
 
-def is_pending(db: Transaction, field_id: str | None) -> bool:
-    """Return whether a decision about this field is pending."""
-    query = "SELECT count(*) FROM decisions WHERE state = 'pending' AND about_field = ?"
-    return bool(scalar(db, query, field_id))
+def refuse_if_behind(db: Transaction, field_id: str | None) -> None:
+    """Raise `ServiceError` if a decision about this field is pending."""
+    if scalar(db, "SELECT count(*) FROM decisions WHERE state = 'pending' AND about_field = ?", field_id):
+        raise ServiceError(
+            f"field {field_id!r} is still catching up with earlier decisions; try again once `streamer run`"
+            " has read its topic"
+        )
 
 
 def stop_offset(store: Store) -> int | None:
@@ -118,11 +123,19 @@ def mark(db: Transaction, decision: Decision, state: State) -> None:
     execute(db, "UPDATE decisions SET state = ? WHERE decision_id = ?", [state, decision.decision_id])
 
 
-def postpone(db: Transaction, decision: Decision) -> bool:
-    """Move a pending decision to the end of the topic, and return False if it stood there already."""
-    query = """UPDATE decisions SET at_offset = NULL, after_sequence = NULL
-        WHERE decision_id = ? AND after_sequence IS NOT NULL"""
-    return bool(scalar(db, query, decision.decision_id))
+def wake(db: Transaction, field_id: str, sequence: int) -> None:
+    """Make the field's dormant decisions pending after this update; a verdict, if its candidate is here."""
+    query = """UPDATE decisions SET state = 'pending', at_offset = 0, after_sequence = $2
+        WHERE state = 'dormant' AND about_field = $1 AND (kind <> 'verdict' OR decision IS NULL
+            OR (decision ->> '$.action.candidate_id') IN (SELECT candidate_id FROM candidates))"""
+    if scalar(db, "SELECT count(*) FROM decisions WHERE state = 'dormant'"):
+        execute(db, query, [field_id, sequence])
+
+
+def hand_over(old: Transaction, new: Transaction, field_id: str) -> None:
+    """Give a field's new store those of its decisions that the old one has not logged, and may never."""
+    query = "SELECT number, decision FROM decisions WHERE about_field = ? AND NOT logged ORDER BY number"
+    _add(new, [_load(old, row) for row in select(old, query, field_id)], "done", None)
 
 
 def _load(db: Transaction, row: dict[str, Any]) -> Decision:

@@ -12,7 +12,7 @@ from datetime import date
 from itertools import dropwhile
 
 from streamer.messages.records import EndOfNight
-from streamer.store import Transaction
+from streamer.store import Transaction, closings
 from streamer.store.batch import Batch
 from streamer.store.closings import Cause
 from streamer.store.ledger import Ledger, NightState
@@ -21,17 +21,24 @@ from streamer.store.rows import select
 
 _CORRECTIONS = """
 SELECT field_id, revised_at, timed_out_at,
+    coalesce(bool_or(night = timed_out_night AND beside_held), false) AS adjoins_timeout,
     count(*) FILTER (held AND was_closed) AS nights,
     arg_min(held, night) FILTER (was_closed) AS has_first,
     arg_max(held, night) FILTER (was_closed) AS has_latest,
     bool_or(held AND NOT was_closed) AS has_new
-FROM (SELECT *, first_closed_sequence IS NOT NULL AS was_closed FROM nights)
+FROM (
+    SELECT field_id, night, held, first_closed_sequence IS NOT NULL AS was_closed,
+        lead(held) OVER field OR lag(held) OVER field AS beside_held
+    FROM nights WHERE field_id IN (SELECT field_id FROM nights WHERE held)
+    WINDOW field AS (PARTITION BY field_id ORDER BY night)
+)
 JOIN fields USING (field_id)
 JOIN (
-    SELECT field_id, coalesce(max(closed_at) FILTER (cause = 'timeout'), 0) AS timed_out_at
+    SELECT field_id, coalesce(max(closed_at) FILTER (cause = 'timeout'), 0) AS timed_out_at,
+        arg_max(night, sequence) FILTER (cause = 'timeout') AS timed_out_night
     FROM closings GROUP BY ALL
 ) USING (field_id)
-WHERE field_id IN (SELECT field_id FROM nights WHERE held) GROUP BY ALL ORDER BY field_id"""
+GROUP BY ALL ORDER BY field_id"""
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,8 @@ class Correction:
     revised_at: float
     timed_out_at: float
     """When silence last closed a night of the field."""
+    adjoins_timeout: bool
+    """Whether a held night is next to that one."""
     nights: int
     has_first: bool
     has_latest: bool
@@ -85,7 +94,7 @@ def revise(ledger: Ledger, state: NightState, replaces: bool) -> None:
 def finish(batch: Batch, ledger: Ledger, night: date) -> None:
     """Close a night that has ended, or hold it for the rest of a correction."""
     state = ledger.nights.get(night)
-    if not any(each.revised for each in ledger.nights.values()) or _ends_correction(ledger, night):
+    if not any(each.revised for each in ledger.nights.values()) or _ends_correction(batch.db, ledger, night):
         close_until(batch, ledger, night, "end_of_night")
     elif state and state.frames and not state.held:
         batch.next_sequence(ledger)
@@ -97,9 +106,12 @@ def finish(batch: Batch, ledger: Ledger, night: date) -> None:
         batch.save_night(ledger, state)
 
 
-def _ends_correction(ledger: Ledger, night: date) -> bool:
+def _ends_correction(db: Transaction, ledger: Ledger, night: date) -> bool:
     """Return whether the end of this night shows that the nights being sent again have all come."""
-    closed = _closed(ledger)
+    ruled = closings.rulings(db, ledger.field_id, ledger.sequence)
+    closed = [state for state in _closed(ledger) if ruled.get(state.night, True)]
+    if not closed:
+        return True
     latest = closed[-1]
     if night > latest.night:  # the survey goes on: it waits only for a run of nights that is still growing
         return not ledger.revising or sum(state.held for state in closed) < 2
@@ -109,9 +121,9 @@ def _ends_correction(ledger: Ledger, night: date) -> bool:
         return False
     if latest.held or not latest.revised:
         return True
-    # The latest night alone may be the start of a season that is sent newest first.
-    run = list(dropwhile(lambda state: not state.revised, closed))
-    return len(run) > 1 and all(state.revised or state.held for state in run)
+    # The latest nights alone may be the start of a season that is sent newest first.
+    *run, _ = dropwhile(lambda state: not state.revised, closed)
+    return bool(run and all(state.held for state in run)) or all(each.revised or each.held for each in closed)
 
 
 def release(batch: Batch, ledger: Ledger, cause: Cause) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from streamer.store import Transaction
-from streamer.store.rows import execute, insert, select
+from streamer.store.rows import execute, insert
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ def clashing(db: Transaction, payloads: Mapping[str, str]) -> set[str]:
     return {each for each, _ in seen if (each, digest(payloads[each].encode())) not in seen}
 
 
-def overtaken(db: Transaction, also: Collection[str]) -> dict[str, int]:
-    """Return the topic's last record number for the candidates whose last alert is older, and for `also`."""
-    query = """SELECT candidate_id, theirs
+def overtaken(db: Transaction, also: Collection[str]) -> list[tuple[str, str, int]]:
+    """Return field, id and the topic's last record number of each candidate behind it, or in `also`."""
+    query = """SELECT field_id, candidate_id, theirs
         FROM (SELECT candidate_id, max(record_number) AS theirs FROM topic_alerts GROUP BY ALL)
         JOIN (
-            SELECT candidate_id, max(split_part(alert_id, '-', -1)::INTEGER) AS ours FROM alerts
+            SELECT field_id, candidate_id, max(split_part(alert_id, '-', -1)::INTEGER) AS ours FROM alerts
             GROUP BY ALL HAVING arg_max(destination, number) = 'topic'
         ) USING (candidate_id)
         WHERE ours < theirs OR candidate_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY candidate_id"""
-    return {row["candidate_id"]: row["theirs"] for row in select(db, query, list(also))}
+    return execute(db, query, [list(also)]).fetchall()

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from streamer.errors import ServiceError
+from streamer.pipeline import decisions
 from streamer.pipeline.replay import replay
 from streamer.pipeline.silence import close_corrections
 from streamer.settings import Science
@@ -53,6 +55,7 @@ def later(monkeypatch):
         [*again(0, 1, 2), *again(*SEASON)],
         [*again(0, 1, 2), *nights(6), *again(3, 4), *nights(7), *again(5)],
         [*again(2), end(5)],
+        [*again(5, 4)[::2], end(5), end(4), *again(3, 2, 1, 0)],
     ],
     ids=[
         "oldest first",
@@ -66,11 +69,34 @@ def later(monkeypatch):
         "interrupted and begun again",
         "new nights in between",
         "one night, then the latest end",
+        "newest first, two at a time",
     ],
 )
 def test_only_the_last_message_of_a_correction_closes(begun, messages):
     assert closings_after_each(begun, messages) == [0] * (len(messages) - 1) + [1]
     assert begun.sql("SELECT count(*) FROM nights WHERE is_open OR held OR revised") == [(0,)]
+
+
+def test_a_withdrawn_night_is_not_waited_for(begun):
+    decisions.withdraw(begun.store, FIELD, [day(3)], Science())
+    assert closings_after_each(begun, again(0, 1, 2, 4, 5)) == [0] * 9 + [1]
+
+
+def test_an_operator_cannot_search_a_season_that_is_still_arriving(begun, later):
+    begun.send(*again(0, 1))
+    with pytest.raises(ServiceError, match="half corrected"):
+        decisions.reprocess(begun.store, FIELD, {}, Science())
+    later(301)
+    assert decisions.reprocess(begun.store, FIELD, {}, Science()).frames == 24
+
+
+@pytest.mark.parametrize("order", [range(5), range(5, 0, -1)], ids=["oldest first", "newest first"])
+def test_a_daemon_that_leaves_after_every_night_closes_only_the_first(begun, order):
+    closed = []
+    for number in order:
+        begun.send(*again(number))
+        closed.append(bool(close_corrections(begun.store, WAIT_SECONDS, leaving=True)))
+    assert closed == [True, False, False, False, False]
 
 
 def test_a_mistyped_year_does_not_pass_for_the_latest_night(begun):

@@ -1,26 +1,33 @@
 """Decisions that a store reads back from their topic, and ids that the alert topic holds already."""
 
 import json
+import shutil
+import time
 
 import pytest
 
 from streamer.errors import ServiceError
-from streamer.messages.decision import Decision, Place, Ruling, Timeout, Verdict
+from streamer.messages.decision import Decision, Place, Retirement, Ruling, Timeout, Verdict
+from streamer.messages.records import EndOfNight
+from streamer.photometry import Night
 from streamer.pipeline import decisions
 from streamer.pipeline.actions import redo_next
 from streamer.pipeline.reissue import reissue
+from streamer.pipeline.replay import replay
 from streamer.settings import Science
 from streamer.store import closings, journal, outbox, recall, results
 from tests.support.old_stores import rebuild
-from tests.support.store import FIELD, block, day, nights
+from tests.support.store import FIELD, block, day, nights, season_messages
 
 WITHDRAW = Ruling(kind="withdraw", field_id=FIELD, nights=[day(0), day(1)])
 
 
-def pend(stream, action, offset=None, after_sequence=0):
+def pend(stream, action, offset=None, after_sequence=0, made_at=1):
     place = offset and Place(topic="photometry", topic_id="", offset=offset, after_sequence=after_sequence)
     with stream.store.writing() as db:
-        return journal.add_pending(db, [Decision(decision_id="one", made_at=1, place=place, action=action)])
+        return journal.add_pending(
+            db, [Decision(decision_id="one", made_at=made_at, place=place, action=action)]
+        )
 
 
 def catch_up(stream):
@@ -56,22 +63,71 @@ def test_a_later_ruling_on_a_backup_stands_against_an_earlier_one_from_the_topic
     assert stream.used_nights() == [1, 2]
 
 
-def test_a_decision_about_a_night_that_now_comes_later_is_put_off(stream):
-    stream.run(*nights(0))
-    pend(stream, WITHDRAW, offset=2, after_sequence=99)
-    assert redo_next(stream.folder, stream.store)
-    assert journal.stop_offset(stream.store) is None
-    stream.send(*nights(1, 2))
+@pytest.mark.parametrize("before", [(), (0,)], ids=["no field", "one of the nights"])
+def test_a_ruling_holds_for_nights_that_are_sent_again_after_a_gap(stream, before):
+    stream.run(*nights(*before))
+    pend(stream, WITHDRAW)
+    catch_up(stream)
+    stream.send(*nights(0, 1, 2))
     catch_up(stream)
     assert stream.used_nights() == [2]
 
 
-def test_a_decision_about_nothing_is_reported_and_blocks_nothing(stream, caplog):
-    stream.send(*nights(0))
-    pend(stream, Verdict(field_id=FIELD, candidate_id="TS-0", verdict="known", note=""), offset=2)
+def test_a_verdict_waits_for_its_candidate_and_blocks_nothing(stream, searched):
+    name = results.candidates(searched.store)[0].candidate_id
+    pend(stream, Verdict(field_id=FIELD, candidate_id=name, verdict="false_positive", note=""))
+    for messages, state in ((season_messages(stop=1), "dormant"), (season_messages(1, -1), "done")):
+        stream.send(*(each for each in messages if not isinstance(each, EndOfNight)), messages[-1])
+        with stream.store.writing() as db:
+            closings.skip_before(db, FIELD, closings.latest(db, FIELD).sequence)
+        catch_up(stream)
+        assert stream.sql("SELECT state FROM decisions") == [(state,)]
+    assert stream.sql(f"SELECT status FROM candidates WHERE candidate_id = '{name}'") == [("retracted",)]
+
+
+def test_a_retirement_that_is_made_again_replaces_no_archive(stream):
+    stream.run(*nights(0))
+    decisions.retire(stream.store, FIELD)
+    [first] = (stream.folder.path / "retired").glob("*/*.duckdb")
+    content = first.read_bytes()
+    decisions.retire(stream.store, FIELD, undo=True)
+    stream.run(*nights(1))
+    pend(stream, Retirement(kind="retire", field_id=FIELD), made_at=time.time())
     catch_up(stream)
-    assert "there is no candidate 'TS-0'" in caplog.text
-    assert stream.used_nights() == [0]
+    assert (first.read_bytes(), stream.store.field_ids()) == (content, [])
+    assert len(list(first.parents[1].iterdir())) == 2
+
+
+def test_a_missing_archive_stops_a_restored_store_until_the_gap_is_accepted(stream):
+    stream.run(*nights(0))
+    decisions.retire(stream.store, FIELD)
+    shutil.rmtree(stream.folder.path / "retired")
+    pend(stream, Retirement(kind="unretire", field_id=FIELD), made_at=time.time())
+    with pytest.raises(ServiceError, match=r"is not in .*retired.*Put the archive there"):
+        catch_up(stream)
+    assert redo_next(stream.folder, stream.store, accept_gap=True)
+    assert len(stream.run(*nights(1))) == 1
+
+
+@pytest.mark.parametrize("retire", [False, True])
+def test_a_group_member_honours_what_was_decided_in_the_file_of_replay(stream, retire):
+    replayed = stream.folder.open(None)
+    list(replay(replayed, FIELD, [Night(day(0), block(0).photometry)], [], Science()))
+    decisions.withdraw(replayed, FIELD, [day(0)], Science())
+    if retire:
+        decisions.retire(replayed, FIELD)
+    stream.restart()
+    assert stream.send(block(1)).quarantined == ({"retired": 1} if retire else {})
+    assert [each.action.kind for each in journal.unlogged(stream.store)] == ([] if retire else ["withdraw"])
+
+
+def test_a_candidate_is_not_restated_while_its_field_fails(searched):
+    name = results.candidates(searched.store)[0].candidate_id
+    with searched.store.writing() as db:
+        recall.add(db, [recall.Seen(f"{name}-2", name, 2, "a retraction")])
+    searched.send(*season_messages(start=-1))
+    closings.mark_failed(searched.store, closings.first(searched.store, FIELD), "no memory", refused=False)
+    assert reissue(searched.store, []) == ([], {name})
 
 
 def test_a_silence_on_another_topic_closes_nothing(stream):
@@ -96,8 +152,8 @@ def test_a_candidate_whose_history_differs_from_the_topics_is_restated_once(sear
     digests = [recall.digest(first.payload.encode())] * same + ["other"] * others
     with store.writing() as db:
         recall.add(db, [recall.Seen(f"{name}-{n}", name, n, each) for n, each in enumerate(digests, 1)])
-    assert [alert.record_number for alert in reissue(store, [name])] == ([number] if number else [])
-    assert reissue(store, [name]) == []
+    assert [alert.record_number for alert in reissue(store, [name])[0]] == ([number] if number else [])
+    assert reissue(store, [name]) == ([], set())
 
     mine = [json.loads(each.payload) for each in outbox.unsent(store) if each.candidate_id == name]
     assert [(each["alert_id"], each["alert_type"]) for each in mine] == [(f"{name}-1", "initial")] * same + (
