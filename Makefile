@@ -7,8 +7,9 @@ demo: .venv/.with-demo
 	$(BIN)/streamer demo
 
 # Parallel workers must collect the same tests in the same order, hence the fixed hash seed.
+# Three keep two cores busy, because the daemon's tests spend much of their time waiting.
 test: .venv/.with-dev
-	PYTHONHASHSEED=0 $(BIN)/pytest -q -n 2 --dist loadfile
+	PYTHONHASHSEED=0 $(BIN)/pytest -q -n 3 --dist loadfile
 
 test-kafka: .venv/.with-dev
 	$(BIN)/pytest -q -m kafka

@@ -49,7 +49,11 @@ def replayed(cli, files, tmp_path_factory, _replays):
     return folder, lines
 
 
-@pytest.fixture(params=["embedded", pytest.param("apache", marks=pytest.mark.kafka)])
+APACHE = pytest.param("apache", marks=pytest.mark.kafka)
+on_apache_kafka = pytest.mark.parametrize("broker", [APACHE], indirect=True)
+
+
+@pytest.fixture(params=["embedded", APACHE])
 def broker(request, tmp_path):
     if request.param == "embedded":
         with embedded_broker() as address:
@@ -104,6 +108,7 @@ def test_kafka_gives_the_alerts_of_replay_and_publishing_again_adds_none(
         assert run_until_idle(cli, broker, tmp_path / "data") == lines
 
 
+@on_apache_kafka
 def test_a_season_begun_by_replay_goes_on_through_kafka(cli, broker, season, files, replayed, tmp_path):
     _, lines = replayed
     first_alerted = season.dates.index(Alert.model_validate_json(lines[0]).night)
@@ -114,6 +119,7 @@ def test_a_season_begun_by_replay_goes_on_through_kafka(cli, broker, season, fil
     assert printed and sent and printed + sent == lines
 
 
+@on_apache_kafka
 def test_the_example_producer_and_consumer_do_what_the_commands_do(cli, broker, season, replayed, tmp_path):
     replayed_folder, lines = replayed
     clients.ensure_topics(load(bootstrap=broker))

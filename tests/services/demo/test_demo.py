@@ -89,6 +89,7 @@ def test_an_address_that_cannot_be_used_is_one_clear_error(cli, leaves_nothing):
     [("150", "Each night goes", 130), ("1", "until Ctrl-C", 0)],
     ids=["mid-season", "serving"],
 )
+@pytest.mark.system
 def test_the_pages_are_up_until_a_signal_which_leaves_nothing_behind(nights, cue, status, scratch):
     command = [sys.executable, "-m", "streamer", "demo", "--stars", "20", "--nights", nights, "--serve"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as demo:

@@ -60,6 +60,7 @@ def test_expected_signal_to_noise_is_what_the_photometry_gives():
     ],
     ids=["default", "steep", "white by night", "red by night", "hard"],
 )
+@pytest.mark.system
 def test_expected_signal_to_noise_holds_in_a_monte_carlo_under_every_law(laws):
     """The box's statistic, over its noiseless value, scatters by one over the expected ratio."""
     quiet = {"systematics": 0, "outlier_rate": 0, "part_time_rate": 0, "missing_rate": 0}
