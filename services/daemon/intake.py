@@ -15,14 +15,15 @@ from streamer.errors import InputError
 from streamer.pipeline.intake import Delivery, take
 from streamer.store import closings, journal, quarantine
 from streamer.store.database import Store, StoreBusy
-from streamer.store.positions import Position, position, set_position
+from streamer.store.positions import Position, set_position
 
 from .. import logs
 from ..kafka.clients import Refused, Unreachable, explain
 from . import continuity
 from .continuity import Topic
 from .feed import Extent, Feed
-from .recall import left_traces, recall_into
+from .recall import recall_into
+from .resuming import resume
 from .settling import settle
 from .shared import Shared, Standing
 
@@ -58,12 +59,12 @@ class Intake:
         self._committed: tuple[dict[int, int], float] = ({}, 0.0)
         self._trust_silence_at = 0.0
         self._replayed_is_behind = False
+        self._moved_at = time.monotonic()
+        self._lost = (0, -math.inf)
         self.ready = False
         """Connected, with every assigned partition's store open."""
         self.caught_up_at = -math.inf
         """All that was published before this `time.monotonic()` is stored, and all that was decided."""
-        self._moved_at = time.monotonic()
-        self._lost = (0, -math.inf)
         self.leaving = False
         """Whether the daemon stops once it has caught up."""
         self.surveyed_at = -math.inf
@@ -263,13 +264,9 @@ class Intake:
                 if not self._settings.group.shared:
                     raise
                 busy.append(partition)
-        # Judged before any is given a position, which would make the others look lost.
-        has_history = any(
-            extents[each].oldest and not position(store) for each, store in opened.items()
-        ) and (self._settings.group.shared or self._has_run_before())
-        starts = {
-            each: self._start(store, topic, extents[each], has_history) for each, store in opened.items()
-        }
+        starts, lost = resume(shared, opened, topic, extents, self._accept_gap)
+        if lost:
+            self._lost = (self._lost[0] + lost, time.monotonic())
         replayed = [store for store in shared.holdings.folder.stores() if store.partition is None]
         if stores := [*opened.values(), *replayed]:
             recall_into(shared, stores)
@@ -288,32 +285,6 @@ class Intake:
         shared.problems.clear("partition")
         self._accept_gap = False
         logs.info("reading", topic=topic.name, offsets=self._offsets())
-
-    def _has_run_before(self) -> bool:
-        """Return whether another file, the group or the alert topic shows an earlier start."""
-        return any(self._shared.holdings.visit(position)) or left_traces(self._settings)
-
-    def _start(self, store: Store, topic: Topic, extent: Extent, has_history: bool) -> Position:
-        stored, partition = position(store), store.partition
-        assert partition is not None
-        if stored is None and extent.oldest and has_history and not self._accept_gap:
-            raise continuity.lost_file(store.path, topic.name, partition, extent.oldest)
-        start = stored or topic.at(0 if has_history else extent.oldest)
-        if stored is None and start.next_offset:
-            logs.warning(
-                "a new store starts after deleted messages", partition=partition, offset=extent.oldest
-            )
-        if self._accept_gap:
-            before, (start, lost) = start, continuity.across_the_gap(start, topic, *extent)
-            if start != before:
-                self._shared.metrics.messages_lost(lost)
-                self._lost = (self._lost[0] + lost, time.monotonic())
-                logs.warning("gap accepted", partition=partition, offset=start.next_offset, known_lost=lost)
-        continuity.check_topic(start, topic)
-        continuity.check_oldest(start, partition, extent.oldest)
-        if start != stored:
-            set_position(store, start)
-        return start
 
     def _lag(self, feed: Feed, partition: int, extent: Extent) -> int | None:
         reading = self._readings[partition]

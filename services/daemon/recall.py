@@ -6,7 +6,7 @@ reads what the two topics have gained since that store last looked.
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from kafka import TopicPartition, errors
@@ -19,7 +19,6 @@ from streamer.store.database import Store
 from .. import logs
 from ..kafka import clients
 from ..kafka.clients import Refused, Unreachable
-from ..settings import Settings
 from .shared import Shared
 
 _POLL_MS = 200
@@ -60,20 +59,6 @@ def recall_into(shared: Shared, stores: Sequence[Store]) -> None:
         )
     else:
         shared.problems.clear("recall")
-
-
-def left_traces(settings: Settings) -> bool:
-    """Return whether a daemon has committed offsets to this group, or sent to these topics."""
-    topics, group = settings.topics, settings.group.name
-    with closing(clients.admin(settings)) as admin:
-        if any(part.topic == topics.photometry for part in admin.list_group_offsets(group)[group]):
-            return True
-    with closing(clients.consumer(settings)) as consumer, suppress(errors.AuthorizationError):
-        for topic in (topics.alerts, topics.decision_log):
-            partitions = [TopicPartition(topic, each) for each in consumer.partitions_for_topic(topic) or ()]
-            if partitions and any(consumer.end_offsets(partitions).values()):
-                return True
-    return False
 
 
 def _read(shared: Shared, consumer: Any, topic: str, stores: Sequence[Store], keep: Keep) -> None:

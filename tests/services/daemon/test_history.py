@@ -5,9 +5,11 @@ import os
 
 import pytest
 
+from streamer.messages.split import night_messages
 from streamer.services.daemon.continuity import Discontinuity
 from tests.support.daemon import judge, metric, nights_done, re_reduced, survey
 from tests.support.daemon_process import eventually
+from tests.support.messages import noisy_night
 
 on_kafka = pytest.mark.kafka
 FIELD = "field-0"
@@ -140,3 +142,29 @@ def test_a_season_that_is_sent_again_is_fitted_once_and_retracts_nothing(announc
         daemon.wait_until_idle()
         assert nights_done(daemon) == 1
     assert last_alerts(site) == before
+
+
+@on_kafka
+def test_a_corrected_field_is_retired_under_a_running_daemon_and_stays_so_after_a_rebuild(
+    kafka_site, cli, tmp_path
+):
+    site = kafka_site
+    site.set(topics__partitions=1)
+    large = noisy_night(3000, 100)
+    blocks = list(night_messages("old", large))[:-1]  # with no end, so that it needs no search
+    site.publish([blocks, re_reduced(blocks), *BRIEF[:2]])
+    with site.daemon() as daemon:
+        daemon.wait_until_idle()
+        assert metric(daemon, "points_total", outcome="corrected") > 0
+        daemon.folder.open(0).checkpoint()
+        before = metric(daemon, "store_size_bytes")
+        assert cli("retire", "--field", "old", "--archive", tmp_path / "cold", *site.flags).status == 0
+        assert before - metric(daemon, "store_size_bytes") > large.photometry.mag.nbytes
+        site.publish(BRIEF[2:])
+        daemon.wait_until_idle()
+        assert nights_done(daemon) == 3
+    site.lose_store()
+    site.drain()
+    assert site.sql("SELECT field_id FROM fields") == [(FIELD,)]
+    assert cli("retire", "--field", "old", "--undo", *site.flags).status == 0
+    assert site.sql("SELECT count(*) > 0 FROM corrections") == [(True,)]

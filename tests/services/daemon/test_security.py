@@ -157,7 +157,8 @@ def test_forgetting_tls_is_suggested_as_the_cause(secure, cli):
 
 @pytest.mark.parametrize("missing", ["photometry", "group"])
 def test_a_missing_right_to_read_stops_the_start(kafka_site, secure, missing, cli):
-    grant(kafka_site, *RIGHTS.keys() - {missing})
+    clients.ensure_topics(kafka_site.settings, secure.settings.topics.decision_log)
+    grant(kafka_site, *RIGHTS.keys() - {missing}, *RECALL_RIGHTS)
     error = the_error(cli("run", "--until-idle", *secure.flags))
     assert "docs/operations.md lists the rights" in error
     assert secure.settings.group.name in error
