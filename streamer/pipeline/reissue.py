@@ -34,17 +34,22 @@ def _restate(store: Store, candidate_id: str, last_on_topic: int) -> Alert | Non
         outbox.discard(db, taken)
         if last.record_number >= last_on_topic and last.alert_id not in taken:
             return None
-        number = last_on_topic + 1
-        alert = last.model_copy(
-            update={
-                "alert_id": f"{candidate_id}-{number}",
-                "record_number": number,
-                "alert_type": "retraction" if last.alert_type == "retraction" else "update",
-                "alert_reason": f"{_REASON}: {last.alert_reason.removeprefix(f'{_REASON}: ')}",
-            }
-        )
+        # A store that was rebuilt before may have said just this, and then it is only a repeat.
+        alert = _renumbered(last, last_on_topic)
+        if recall.clashing(db, {alert.alert_id: alert.model_dump_json()}):
+            alert = _renumbered(last, last_on_topic + 1)
         candidate = results.find_candidate(db, candidate_id)
         assert candidate, "an alert has its candidate"
-        results.save_candidates(db, [candidate.model_copy(update={"record_number": number})])
+        results.save_candidates(db, [candidate.model_copy(update={"record_number": alert.record_number})])
         outbox.add(db, alert.field_id, [alert], "topic")
     return alert
+
+
+def _renumbered(alert: Alert, number: int) -> Alert:
+    changes = {
+        "alert_id": f"{alert.candidate_id}-{number}",
+        "record_number": number,
+        "alert_type": "retraction" if alert.alert_type == "retraction" else "update",
+        "alert_reason": f"{_REASON}: {alert.alert_reason.removeprefix(f'{_REASON}: ')}",
+    }
+    return alert.model_copy(update=changes)

@@ -118,6 +118,11 @@ def test_a_lost_file_with_a_gap_behind_it_stops_the_daemon_and_no_id_is_used_aga
     assert len({alert["candidate_id"] for alert in restated}) == len(restated)
     assert last_alerts(site)[rejected]["alert_type"] == "retraction"
 
+    restated_once = site.alerts()
+    site.lose_store()
+    site.drain(accept_gap=True)
+    assert site.alerts() == restated_once
+
 
 @on_kafka
 def test_a_first_start_may_begin_after_deleted_messages(kafka_site):
