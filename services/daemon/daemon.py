@@ -8,7 +8,7 @@ from typing import Self
 
 from streamer import __version__
 from streamer.errors import InputError, ServiceError
-from streamer.store import closings
+from streamer.store import closings, quarantine
 from streamer.store.folder import Folder
 
 from .. import logs
@@ -17,7 +17,7 @@ from ..settings import Settings
 from ..web.app import create_app
 from ..web.host import Host
 from ..web.server import Server, serving
-from .dead_letters import has_dead_letters, run_dead_letters
+from .dead_letters import run_dead_letters
 from .heartbeat import run_heartbeat
 from .holdings import Holdings
 from .intake import Intake
@@ -112,7 +112,7 @@ class Daemon:
             caught_up = self._intake.caught_up_at >= since
             if any(
                 any(holdings.visit(work))
-                for work in (closings.backlog, self._relay.has_mail, has_dead_letters)
+                for work in (closings.backlog, self._relay.has_mail, quarantine.has_unforwarded)
             ):
                 since = time.monotonic()
             elif not caught_up:

@@ -17,11 +17,6 @@ _LARGEST_PIECE_BYTES = 2**19
 _SMALLEST_PIECE_BYTES = 256
 
 
-def has_dead_letters(store: Store) -> bool:
-    """Return whether the store has a dead letter still to send."""
-    return quarantine.has_unforwarded(store)
-
-
 def run_dead_letters(shared: Shared) -> None:
     """Send dead letters until the daemon stops. They have a thread of their own, so that no alert waits."""
     with closing(Sender(shared, "dead_letter", shared.settings.topics.dead_letter)) as sender:

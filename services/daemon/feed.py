@@ -126,10 +126,7 @@ class Feed(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _describe(self) -> Topic:
         def describe() -> Topic:
-            (found,) = self._admin.describe_topics([self._name])
-            if found["error_code"]:
-                raise errors.for_code(found["error_code"])(self._name)
-            return Topic(self._name, str(found.get("topic_id") or ""), len(found["partitions"]))
+            return Topic(self._name, *clients.describe_topic(self._admin, self._name))
 
         return clients.patiently(self._settings, describe, self._stopping)
 

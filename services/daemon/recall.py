@@ -7,7 +7,8 @@ reads what the two topics have gained since that store last looked.
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from kafka import TopicPartition, errors
 from pydantic import BaseModel, Field, ValidationError
@@ -23,7 +24,7 @@ from .shared import Shared
 
 _POLL_MS = 200
 
-Keep = Callable[[Transaction, Store, list[bytes]], None]
+Item = TypeVar("Item")
 
 
 class _Numbered(BaseModel):
@@ -41,12 +42,12 @@ def recall_into(shared: Shared, stores: Sequence[Store]) -> None:
     """
     settings, refusals = shared.settings, []
     with closing(clients.consumer(settings, fetch_max_wait_ms=_POLL_MS, max_poll_records=2**31)) as consumer:
-        for topic, keep in (
-            (settings.topics.decision_log, _keep_decisions),
-            (settings.topics.alerts, _keep_alerts),
+        for topic, read in (
+            (settings.topics.decision_log, partial(_read, _decision, _keep_decisions)),
+            (settings.topics.alerts, partial(_read, _alert, lambda db, _, seen: recall.add(db, seen))),
         ):
             try:
-                _read(shared, consumer, topic, stores, keep)
+                read(shared, consumer, topic, stores)
             except errors.AuthorizationError as error:
                 refusals.append(f"{topic}: {clients.explain(error, settings)}")
             except Refused as error:
@@ -61,8 +62,16 @@ def recall_into(shared: Shared, stores: Sequence[Store]) -> None:
         shared.problems.clear("recall")
 
 
-def _read(shared: Shared, consumer: Any, topic: str, stores: Sequence[Store], keep: Keep) -> None:
-    topic_id, count = clients.describe_topic(shared.settings, topic, shared.stopping)
+def _read(
+    parse: Callable[[bytes], Item | None],
+    keep: Callable[[Transaction, Store, list[Item]], None],
+    shared: Shared,
+    consumer: Any,
+    topic: str,
+    stores: Sequence[Store],
+) -> None:
+    """Parse each of a topic's messages once, and have every store keep those that it has not seen."""
+    topic_id, count = clients.ensure_and_describe(shared.settings, topic, shared.stopping)
     partitions = [TopicPartition(topic, number) for number in range(count)]
     consumer.assign(partitions)
     ends = {part.partition: end for part, end in consumer.end_offsets(partitions).items()}
@@ -71,8 +80,10 @@ def _read(shared: Shared, consumer: Any, topic: str, stores: Sequence[Store], ke
         number = part.partition
         start = min(offsets[number] for offsets in reached.values())
         for records in _polls(shared, consumer, part, start, ends[number]):
+            items = {record.offset: parse(record.value or b"") for record in records}
             for store, offsets in reached.items():
-                if new := [record.value or b"" for record in records if record.offset >= offsets[number]]:
+                if records[-1].offset >= offsets[number]:
+                    new = [item for offset, item in items.items() if item and offset >= offsets[number]]
                     offsets[number] = records[-1].offset + 1
                     with store.writing() as db:
                         keep(db, store, new)
@@ -106,26 +117,21 @@ def _polls(shared: Shared, consumer: Any, part: TopicPartition, start: int, end:
             raise Unreachable(f"the broker at {shared.settings.bootstrap} stopped sending {part.topic}")
 
 
-def _keep_decisions(db: Transaction, store: Store, values: list[bytes]) -> None:
-    ours = []
-    for value in values:
-        try:
-            decision = Decision.model_validate_json(value)
-        except ValidationError:
-            logs.warning("a message on the decision topic is not a decision that this version knows")
-            continue
-        if decision.partition == store.partition:
-            ours.append(decision)
-    if count := journal.add_pending(db, ours):
+def _decision(value: bytes) -> Decision | None:
+    try:
+        return Decision.model_validate_json(value)
+    except ValidationError:
+        logs.warning("a message on the decision topic is not a decision that this version knows")
+        return None
+
+
+def _keep_decisions(db: Transaction, store: Store, decisions: list[Decision]) -> None:
+    if count := journal.add_pending(db, [each for each in decisions if each.partition == store.partition]):
         logs.warning("decisions to make again", store=store.path.name, count=count)
 
 
-def _keep_alerts(db: Transaction, _: Store, values: list[bytes]) -> None:
-    seen = []
-    for value in values:
-        try:
-            alert = _Numbered.model_validate_json(value)
-        except ValidationError:
-            continue  # not ours, so its id cannot be either
-        seen.append(recall.Seen(**dict(alert), sha256=recall.digest(value)))
-    recall.add(db, seen)
+def _alert(value: bytes) -> recall.Seen | None:
+    try:
+        return recall.Seen(**dict(_Numbered.model_validate_json(value)), sha256=recall.digest(value))
+    except ValidationError:
+        return None  # not ours, so its id cannot be either

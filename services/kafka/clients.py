@@ -96,18 +96,23 @@ def ensure_topics(settings: Settings, *names: str) -> None:
             raise explain(error, settings) from None
 
 
-def describe_topic(settings: Settings, name: str, stopping: Event) -> tuple[str, int]:
-    """Return a topic's id and its number of partitions, creating it if it is missing."""
+def describe_topic(client: Admin, name: str) -> tuple[str, int]:
+    """Return a topic's id, which an old broker leaves empty, and its number of partitions."""
+    (found,) = client.describe_topics([name])
+    if found["error_code"]:
+        raise errors.for_code(found["error_code"])(name)
+    return str(found.get("topic_id") or ""), len(found["partitions"])
+
+
+def ensure_and_describe(settings: Settings, name: str, stopping: Event) -> tuple[str, int]:
+    """Create a topic if it is missing, and return what `describe_topic` does."""
     with closing(admin(settings)) as client:
 
-        def describe() -> tuple[str, int]:
+        def ask() -> tuple[str, int]:
             _ensure_topics(client, settings, (name,))
-            (found,) = client.describe_topics([name])
-            if found["error_code"]:
-                raise errors.for_code(found["error_code"])(name)
-            return str(found.get("topic_id") or ""), len(found["partitions"])
+            return describe_topic(client, name)
 
-        return patiently(settings, describe, stopping)
+        return patiently(settings, ask, stopping)
 
 
 def patiently(settings: Settings, ask: Callable[[], Answer], stopping: Event | None = None) -> Answer:

@@ -163,7 +163,8 @@ def _check(store: Store, action: Ruling | Reprocess) -> None:
     with batch(store) as rows:
         known = list(rows.ledger(action.field_id).nights)
         corrections = [held for held in nights.corrections(rows.db) if held.field_id == action.field_id]
-    for night in sorted(set(action.nights).difference(known)) if isinstance(action, Ruling) else []:
+    if isinstance(action, Ruling) and (unknown := set(action.nights).difference(known)):
+        night = min(unknown)
         nearest = min(known, key=lambda other: abs(other - night), default=None)
         hint = f"; the nearest is {nearest}" if nearest else ""
         raise InputError(

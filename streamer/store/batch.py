@@ -130,7 +130,7 @@ class Batch:
                 execute(self.db, f"INSERT INTO {table} BY NAME SELECT * FROM incoming")
 
     def _new_ledger(self, field_id: str) -> Ledger:
-        if scalar(self.db, "SELECT 1 FROM retired WHERE about_field = ?", field_id):
+        if self.store.has_retired(field_id):
             raise retired(field_id)
         stored_until = unused_field_key(self.db)
         unstored = [held for held in self._ledgers.values() if held.field_key >= stored_until]
