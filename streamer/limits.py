@@ -11,13 +11,15 @@ MAX_BATCH_MESSAGES = 100_000
 MAX_PIECE_BYTES = 64 * 2**20
 """Of what can only be inflated whole: a Snappy block, or a batch in a format from before Kafka 0.11."""
 MAX_ID_LENGTH = 128
-"""Characters in the id of a field, a star or a frame."""
+"""Characters in the id of a field, a camera, a star or a frame."""
 
 MAX_FIELDS = 10_000
 """In one partition's store."""
+MAX_CAMERAS_PER_FIELD = 256
 MAX_STARS_PER_FIELD = 2_000_000
 MAX_CATALOG_ROWS_PER_FIELD = 10_000_000
 MAX_FRAMES_PER_NIGHT = 20_000
+"""Of one camera."""
 MAX_FRAMES_PER_FIELD = 500_000
 
 MAX_QUARANTINE_ENTRIES = 10_000
@@ -34,3 +36,5 @@ MAX_ABS_MAG = 50.0
 """Leaves room for instrumental magnitudes, and none for sentinels such as 99.99 and -999."""
 MAG_ERR_RANGE = (1e-7, 50.0)
 """A smaller error would give one point the weight of a whole field."""
+MAX_ABS_METADATA = 1e12
+"""Beyond any pixel or count of sky, and far from where a square would overflow."""

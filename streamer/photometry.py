@@ -1,7 +1,7 @@
 """Photometry as plain arrays. A missing or flagged point is NaN in `mag`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -12,10 +12,17 @@ from streamer.catalog import CatalogStar
 Direction = tuple[float, float]
 """ICRS right ascension and declination, in degrees."""
 
+METADATA = ("airmass", "fwhm", "sky", "pier_side", "x", "y")
+"""What may be known of a point besides its brightness.
+
+`pier_side` is 0 for east and 1 for west, and `x` and `y` are pixels. The others may be in any unit that the
+camera keeps to.
+"""
+
 
 @dataclass(frozen=True)
 class Photometry:
-    """Some stars on some frames of one field; `mag` and `mag_err` are [star, frame]."""
+    """Some stars on some frames of one camera; `mag` and `mag_err` are [star, frame]."""
 
     star_ids: Sequence[str]
     frame_ids: Sequence[str]
@@ -26,11 +33,30 @@ class Photometry:
     """The direction for which the frame times are barycentric; None means the field's centre."""
     barycentric: bool = True
     """False when the times are TDB at the Earth, because no position was known."""
+    camera: str = ""
+    """Whatever has systematics of its own: a site, a detector, a filter or a pointing. Empty if unnamed."""
+    metadata: Mapping[str, F32] = field(default_factory=dict)
+    """By a name in `METADATA`: [star, frame], or [frame] where all stars share it. NaN is unknown."""
+
+    def part(self, stars: slice, frames: slice) -> "Photometry":
+        """Gives some of the stars on some of the frames."""
+        return replace(
+            self,
+            star_ids=self.star_ids[stars],
+            frame_ids=self.frame_ids[frames],
+            bjd_tdb=self.bjd_tdb[frames],
+            mag=self.mag[stars, frames],
+            mag_err=self.mag_err[stars, frames],
+            metadata={
+                name: values[frames] if values.ndim == 1 else values[stars, frames]
+                for name, values in self.metadata.items()
+            },
+        )
 
 
 @dataclass(frozen=True)
 class Night:
-    """One night of one field, named by the date of its evening."""
+    """One night of one camera, named by the date of its evening."""
 
     night: date
     photometry: Photometry
@@ -80,3 +106,7 @@ class LightCurve:
     """Which camera or filter took each point, from 0; each has its own zero point."""
     star: CatalogStar | None = None
     barycentric: bool = True
+    cameras: Sequence[str] = ()
+    """The name of each group, if they have names."""
+    metadata: Mapping[str, F64] = field(default_factory=dict)
+    """By a name in `METADATA`, a value for each point. NaN is unknown."""

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -11,8 +12,8 @@ from streamer import limits
 from streamer.arrays import F32, F64, Mask
 from streamer.catalog import CatalogStar
 from streamer.messages.records import BadMessage, Block, CatalogRows, EndOfNight, Message
-from streamer.messages.wire import BlockV1, CatalogV1, EndOfNightV1, Wire
-from streamer.photometry import Photometry
+from streamer.messages.wire import BlockV1, BlockV2, CatalogV1, EndOfNightV1, EndOfNightV2, Wire
+from streamer.photometry import METADATA, Photometry
 from streamer.times import ORDINAL_JD
 
 _MAG_RANGE = (-limits.MAX_ABS_MAG, limits.MAX_ABS_MAG)
@@ -38,7 +39,8 @@ def accept(wire: Wire) -> Message:
             return _block(wire)
         case EndOfNightV1():
             _check_night(wire.night)
-            return EndOfNight(wire.field_id, wire.night, wire.frames, wire.stars)
+            camera = wire.camera if isinstance(wire, EndOfNightV2) else None
+            return EndOfNight(wire.field_id, wire.night, wire.frames, wire.stars, camera or "")
         case CatalogV1():
             return _catalog(wire)
 
@@ -71,7 +73,30 @@ def _block(wire: BlockV1) -> Block:
         barycentric=wire.barycentric,
     )
     bad_values = int(np.count_nonzero(offered) - np.count_nonzero(usable))
+    if isinstance(wire, BlockV2):
+        metadata, bad_metadata = _metadata(wire, shape)
+        photometry = replace(photometry, camera=wire.camera or "", metadata=metadata)
+        bad_values += bad_metadata
     return Block(wire.field_id, wire.night, photometry, wire.tense, bad_values)
+
+
+def _metadata(wire: BlockV2, shape: tuple[int, int]) -> tuple[dict[str, F32], int]:
+    """Return the metadata that have any value, and how many impossible values became unknown."""
+    metadata, bad_values = {}, 0
+    stars, frames = shape
+    for name in METADATA:
+        if (sent := getattr(wire, name)) is None:
+            continue
+        by_frame = stars > 1 and len(sent) == frames * (4 if isinstance(sent, bytes) else 1)
+        values = _numbers(name, sent, (1, frames))[0] if by_frame else _numbers(name, sent, shape)
+        if name == "pier_side":
+            possible = (values == 0) | (values == 1)
+        else:
+            possible = np.abs(values) <= limits.MAX_ABS_METADATA
+        bad_values += int(np.count_nonzero(~possible & ~np.isnan(values)))
+        if possible.any():
+            metadata[name] = np.where(possible, values, np.float32("nan"))
+    return metadata, bad_values
 
 
 def _midnight_jd(day: date) -> float:
@@ -115,7 +140,8 @@ def _check_length(name: str, values: bytes | list[Any], shape: tuple[int, int], 
         raise BadMessage(
             "mismatched_lengths",
             f"{name} has {len(values)} {unit}, but {stars} stars on {frames} frames "
-            f"need {stars * frames * each} in one flat array",
+            f"need {stars * frames * each} in one flat array"
+            + (", or one value a frame" if name in METADATA else ""),
         )
 
 

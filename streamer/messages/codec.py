@@ -20,11 +20,14 @@ _OTHER_FORMATS = {
     b"Obj\x01": "an Avro container file; use the single-object encoding",
     b"\x00\x00": "framed for a schema registry; use Avro's single-object encoding",
 }
-_MOST_FIELDS = 100  # no record has more than 13
+_MOST_FIELDS = 100  # no record has more than 19
 
 
 def encode(message: Message, encoding: Encoding = "avro") -> bytes:
-    """Return a message's bytes. Nothing is checked here: `decode` is the one judge of a message."""
+    """Return a message's bytes, in the oldest version that can hold it.
+
+    Nothing is checked here: `decode` is the one judge of a message.
+    """
     record = _record(message, encoding)
     return avro.write(record) if encoding == "avro" else to_json(record, inf_nan_mode="null")
 
@@ -42,13 +45,13 @@ def decode(raw: bytes | None) -> Message:
     return accept(_validate(avro.read(raw) if raw.startswith(avro.MARKER) else _read_json(raw)))
 
 
-def check_field_id(field_id: str) -> None:
-    """Refuse a bad `--field`, so that a command can do so before it reads any file."""
+def check_field_id(field_id: str, flag: str = "--field") -> None:
+    """Refuse a bad `--field` or `--camera`, so that a command can do so before it reads any file."""
     try:
         TypeAdapter(Id).validate_python(field_id)
     except ValidationError:
         raise InputError(
-            f"--field {reprlib.repr(field_id)}: write 1 to {limits.MAX_ID_LENGTH} printable characters"
+            f"{flag} {reprlib.repr(field_id)}: write 1 to {limits.MAX_ID_LENGTH} printable characters"
         ) from None
 
 
@@ -56,7 +59,7 @@ def _record(message: Message, encoding: Encoding) -> dict[str, Any]:
     match message:
         case Block(photometry=points):
             reference = points.reference
-            return {
+            record = {
                 "schema": "block.v1",
                 "field_id": message.field_id,
                 "night": message.night.isoformat(),
@@ -69,6 +72,10 @@ def _record(message: Message, encoding: Encoding) -> dict[str, Any]:
                 "barycentric": bool(points.barycentric),
                 "tense": message.tense,
             }
+            if points.camera or points.metadata:
+                record |= {"schema": "block.v2", "camera": points.camera or None}
+                record |= {name: _flat(values, encoding) for name, values in points.metadata.items()}
+            return record
         case EndOfNight():
             return {
                 "schema": "end_of_night.v1",
@@ -76,7 +83,7 @@ def _record(message: Message, encoding: Encoding) -> dict[str, Any]:
                 "night": message.night.isoformat(),
                 "frames": message.frames,
                 "stars": message.stars,
-            }
+            } | ({"schema": "end_of_night.v2", "camera": message.camera} if message.camera else {})
         case CatalogRows():
             stars = [star.model_dump(exclude_none=True) for star in message.stars]
             return {"schema": "catalog.v1", "field_id": message.field_id, "stars": stars}

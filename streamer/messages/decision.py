@@ -28,6 +28,8 @@ class Ruling(Record):
     kind: Literal["withdraw", "reinstate"]
     field_id: str
     nights: list[date] = Field(min_length=1)
+    camera: str | None = None
+    """Null for every camera that has those nights."""
 
 
 class Reprocess(Record):
@@ -47,10 +49,11 @@ class AbandonReprocess(Record):
 
 
 class Timeout(Record):
-    """A closing by silence: of every open night, or of a correction that stopped short of the season."""
+    """A closing by a camera's silence: of its open nights, or of a correction short of the season."""
 
     kind: Literal["idle", "stalled"]
     field_id: str
+    camera: str = ""
 
 
 class Entry(Record):

@@ -47,17 +47,18 @@ class Block:
     tense: Tense = "current"
     """The `alert_tense` of the alerts that this night triggers."""
     bad_values: int = 0
-    """Points that decoding dropped for an impossible value; missing and flagged points are not counted."""
+    """Points and metadata that decoding dropped as impossible; missing and flagged ones are not counted."""
 
 
 @dataclass(frozen=True)
 class EndOfNight:
-    """Closes a night. The counts are of distinct ids in its blocks, so that a short night is noticed."""
+    """Closes one camera's night. It counts the distinct ids in its blocks, so that a short night shows."""
 
     field_id: str
     night: date
     frames: int | None = None
     stars: int | None = None
+    camera: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Nights and catalogues cut into messages that fit Kafka's default limit of 1 MB."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 from streamer.catalog import CatalogStar
 from streamer.messages.records import Block, CatalogRows, Encoding, EndOfNight, Message, Tense
@@ -12,7 +11,7 @@ BUDGET_BYTES = 960_000
 
 # Upper bounds on a number, and on a catalogue row without its ids.
 _DOUBLE_BYTES = {"avro": 8, "json": 25}
-_POINT_BYTES = {"avro": 8, "json": 50}
+_FLOAT_BYTES = {"avro": 4, "json": 25}
 _ROW_BYTES = {"avro": 100, "json": 400}
 
 
@@ -24,22 +23,17 @@ def night_messages(
     Blocks are cut by star where possible, so an id is sent once.
     """
     whole = night.photometry
-    frame_bytes = [_id_bytes(frame_id) + _DOUBLE_BYTES[encoding] for frame_id in whole.frame_ids]
-    for frames in _runs(frame_bytes, BUDGET_BYTES // 8):
-        points_bytes = (frames.stop - frames.start) * _POINT_BYTES[encoding]
+    by_frame = sum(values.ndim == 1 for values in whole.metadata.values())
+    a_frame = _DOUBLE_BYTES[encoding] + by_frame * _FLOAT_BYTES[encoding]
+    a_point = (2 + len(whole.metadata) - by_frame) * _FLOAT_BYTES[encoding]
+    frame_bytes = [_id_bytes(frame_id) + a_frame for frame_id in whole.frame_ids]
+    for frames in _runs((size + a_point for size in frame_bytes), BUDGET_BYTES // 4):
+        points_bytes = (frames.stop - frames.start) * a_point
         star_bytes = (_id_bytes(star_id) + points_bytes for star_id in whole.star_ids)
         for stars in _runs(star_bytes, BUDGET_BYTES - sum(frame_bytes[frames])):
-            part = replace(
-                whole,
-                star_ids=whole.star_ids[stars],
-                frame_ids=whole.frame_ids[frames],
-                bjd_tdb=whole.bjd_tdb[frames],
-                mag=whole.mag[stars, frames],
-                mag_err=whole.mag_err[stars, frames],
-            )
-            yield Block(field_id, night.night, part, tense)
+            yield Block(field_id, night.night, whole.part(stars, frames), tense)
     stars_sent, frames_sent = whole.mag.shape if whole.mag.size else (0, 0)
-    yield EndOfNight(field_id, night.night, frames=frames_sent, stars=stars_sent)
+    yield EndOfNight(field_id, night.night, frames_sent, stars_sent, whole.camera)
 
 
 def catalog_messages(

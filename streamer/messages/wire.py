@@ -1,4 +1,4 @@
-"""Version 1 of the messages as they travel. The JSON Schemas in `schemas/` are generated from these."""
+"""The messages as they travel. The JSON Schemas in `schemas/` are generated from these."""
 
 import re
 from datetime import date
@@ -132,6 +132,37 @@ class EndOfNightV1(Record):
     """Distinct stars in the night's blocks."""
 
 
+class BlockV2(BlockV1):
+    """Some stars on some frames of one camera's night. Star i on frame j is at index i * frames + j.
+
+    Each array of metadata has one value a point in that order, or one a frame. Null is unknown.
+    """
+
+    kind: Literal["block.v2"] = Field(alias="schema")  # type: ignore[assignment]
+    field_id: Id
+    """One patch of sky; also the Kafka key."""
+    camera: Id | None = None
+    """A site, detector, filter or pointing, with systematics of its own. Null is version 1's camera."""
+    airmass: Numbers | None = None
+    fwhm: Numbers | None = None
+    """The width of the stars' images, in any unit that the camera keeps to."""
+    sky: Numbers | None = None
+    """The background, in any unit that the camera keeps to."""
+    pier_side: Numbers | None = None
+    """0 for east and 1 for west."""
+    x: Numbers | None = None
+    """The measured centroid, in pixels."""
+    y: Numbers | None = None
+
+
+class EndOfNightV2(EndOfNightV1):
+    """Closes one camera's night, which starts a search of the field."""
+
+    kind: Literal["end_of_night.v2"] = Field(alias="schema")  # type: ignore[assignment]
+    camera: Id | None = None
+    """As in the night's blocks."""
+
+
 class Star(Record):
     """A monitored star or a mere neighbour."""
 
@@ -173,5 +204,7 @@ MODELS: dict[str, type[Wire]] = {
     "block.v1": BlockV1,
     "end_of_night.v1": EndOfNightV1,
     "catalog.v1": CatalogV1,
+    "block.v2": BlockV2,
+    "end_of_night.v2": EndOfNightV2,
 }
 """By the name that a JSON message gives as its `schema`, which is also the stem of its files."""

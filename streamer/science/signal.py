@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from streamer.arrays import F64, I64
 from streamer.record import Record
@@ -16,6 +16,7 @@ Priority = Literal["high", "normal"]
 MOST_NEIGHBOURS = 50
 MOST_ALIASES = 4
 MOST_TRANSITS = 50
+MOST_CAMERAS = 32
 FOLDED_BINS = 30
 
 
@@ -54,6 +55,16 @@ class Transit(Record):
     depth_mag: float
     depth_err_mag: float
     points: int
+
+
+class CameraDepth(Record):
+    """The transit as one camera sees it, at the ephemeris of all."""
+
+    camera: str
+    depth_mag: float
+    depth_err_mag: float
+    points: int
+    """In transit."""
 
 
 class Folded(Record):
@@ -129,6 +140,8 @@ class Dip(Record):
     epoch_bjd_tdb: float
     duration_days: float
     depth_mag: float
+    camera: str | None = None
+    """The one camera that has this flaw; None for all."""
 
 
 class FittedWith(Record):
@@ -178,6 +191,8 @@ class SignalFit(Record):
     """The observed transits; the best 50 when there are more."""
     folded: Folded
     fitted_with: FittedWith
+    cameras: list[CameraDepth] = Field(default_factory=list)
+    """Those that saw a transit, or the best 32 of them; empty for a field of one unnamed camera."""
 
 
 class Signal(SignalFit):

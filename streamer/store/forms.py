@@ -28,7 +28,7 @@ def _list_of(plain: str) -> Layout:
     return {"__all__": _keys(plain)}
 
 
-_DIPS = _list_of("kind period_days epoch_bjd_tdb duration_days depth_mag")
+_DIPS = _list_of("kind period_days epoch_bjd_tdb duration_days depth_mag camera")
 
 SIGNAL = _keys(
     """star_id period_days period_err_days epoch_bjd_tdb epoch_err_days epoch_corrected
@@ -42,6 +42,7 @@ SIGNAL = _keys(
     ),
     aliases=_list_of("period_days epoch_bjd_tdb delta_chi2"),
     transits=_list_of("bjd_tdb depth_mag depth_err_mag points"),
+    cameras=_list_of("camera depth_mag depth_err_mag points"),
     folded=_keys("hours mag mag_err"),
     fitted_with=_keys("softness", restored=_DIPS, removed=_DIPS),
     tests=_list_of("name value threshold verdict detail"),

@@ -12,8 +12,9 @@ SCHEMAS = files("streamer.schemas")
 
 
 def example(name, **changes):
-    """A shipped example as a dict."""
-    return json.loads((SCHEMAS / "examples" / f"{name}.v1.json").read_bytes()) | changes
+    """A shipped example as a dict; of version 1, unless the name gives another."""
+    stem = name if ".v" in name else f"{name}.v1"
+    return json.loads((SCHEMAS / "examples" / f"{stem}.json").read_bytes()) | changes
 
 
 def noisy_night(stars, frames, star_id="star-{}", frame_id="frame-{}"):

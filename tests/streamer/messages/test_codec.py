@@ -131,7 +131,7 @@ REFUSED = {
     "avro file": (b"Obj\x01....", "undecodable", "container"),
     "registry": (b"\x00\x00\x00\x00\x07....", "undecodable", "registry"),
     "fingerprint": (b"\xc3\x01" + bytes(20), "unknown_schema", "0000000000000000"),
-    "next version": (as_json(schema="block.v2"), "unknown_schema", "block.v2"),
+    "next version": (as_json(schema="block.v3"), "unknown_schema", "block.v3"),
     "no schema": (b"{}", "unknown_schema", "block.v1"),
     "many bytes": (b" " * (limits.MAX_MESSAGE_BYTES + 1), "too_large", "smaller"),
     "many frame ids": (as_json(frame_ids=[0] * (limits.MAX_FRAMES_PER_NIGHT + 1)), "too_large", "frame_ids"),
