@@ -9,7 +9,7 @@ from streamer.errors import InputError
 
 if TYPE_CHECKING:
     from streamer.views.listing import CandidateRow
-    from streamer.views.records import Dossier, Match
+    from streamer.views.star_records import Dossier, Match
 
     from ..settings import Settings
 

@@ -3,7 +3,8 @@
 from datetime import UTC, datetime
 
 from streamer.views.listing import CandidateRow, Selection, select
-from streamer.views.records import Dossier, Match, StarReport, Status
+from streamer.views.records import Status
+from streamer.views.star_records import Dossier, Match, StarReport
 
 from ..web.host import Host
 from .registry import operation

@@ -20,8 +20,9 @@ from streamer.store.database import Store
 from streamer.store.quarantine import counts, entries
 from streamer.views.field import field_report
 from streamer.views.listing import Asked, CandidateRow, Selection, row_of
-from streamer.views.records import Curve, FieldReport, StarReport, Status
+from streamer.views.records import FieldReport, Status
 from streamer.views.sky import Schedule, Watch, schedule
+from streamer.views.star_records import Curve, StarReport
 
 from ..operations import care, looking
 from ..operations.care import SetAside

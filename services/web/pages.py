@@ -20,10 +20,10 @@ from streamer.views.field import field_report
 from streamer.views.fitted import fitted_field
 from streamer.views.listing import Selection, select
 from streamer.views.lookup import MOST_MATCHES
-from streamer.views.records import Finding, StarReport
 from streamer.views.sky import Watch, schedule
 from streamer.views.star import STAGE_WORDS, describe
 from streamer.views.star_charts import star_charts
+from streamer.views.star_records import Finding, StarReport
 from streamer.views.words import file_stem
 
 from ..operations import looking

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer import __version__
 from streamer.arrays import F64
-from streamer.views.records import Curve
+from streamer.views.star_records import Curve
 
 
 def as_csv(curve: Curve) -> str:

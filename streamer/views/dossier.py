@@ -13,8 +13,8 @@ from streamer.science.search.grid import plan
 from streamer.science.search.single import periodogram
 from streamer.store.database import Store
 from streamer.views.fitted import FittedField, fitted_field
-from streamer.views.records import Curve, Dossier, Spectrum, StarReport
 from streamer.views.star import star_report
+from streamer.views.star_records import Curve, Dossier, Spectrum, StarReport
 
 _SPECTRUM_RUNS = 500
 

@@ -1,7 +1,7 @@
 """A star's figures as labelled lines, which its page, its report and `explain` all show."""
 
 from streamer.science.signal import Outcome, Signal
-from streamer.views.records import StarReport, StarSearch
+from streamer.views.star_records import StarReport, StarSearch
 from streamer.views.words import UNKNOWN, brief, mmag, number, position, with_error
 
 Facts = dict[str, str]

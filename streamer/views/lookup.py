@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from streamer.store import reports
 from streamer.store.database import Store
-from streamer.views.records import Match
+from streamer.views.star_records import Match
 
 MOST_MATCHES = 100
 

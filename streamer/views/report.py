@@ -15,9 +15,9 @@ from streamer import __version__
 from streamer.science.signal import Outcome
 from streamer.views.chart import Chart, Series
 from streamer.views.facts import Facts, signal_facts, star_facts, worst_first
-from streamer.views.records import Dossier, Finding
 from streamer.views.star import describe
 from streamer.views.star_charts import star_charts
+from streamer.views.star_records import Dossier, Finding
 from streamer.views.words import brief, one_line, spaced
 
 _A4_INCHES = (8.27, 11.69)

@@ -9,8 +9,8 @@ from streamer.science.signal import Signal
 from streamer.store import Transaction, catalog, reports, results
 from streamer.store.database import Store
 from streamer.views.listing import Selection, row_of, select
-from streamer.views.records import Dip, Finding, NextTransit, PastAlert, StarReport, StarSearch
 from streamer.views.sky import julian_date, utc_of
+from streamer.views.star_records import Dip, Finding, NextTransit, PastAlert, StarReport, StarSearch
 from streamer.views.words import counted, mmag, spaced
 
 STAGE_WORDS = {

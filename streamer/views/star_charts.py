@@ -11,7 +11,7 @@ from streamer.science.fit.restore import without
 from streamer.science.signal import FittedWith, Signal
 from streamer.times import ORDINAL_JD
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, upright
-from streamer.views.records import Curve, Dip, Dossier, Spectrum
+from streamer.views.star_records import Curve, Dip, Dossier, Spectrum
 
 _DIMMING = "Dimming (mmag)"
 _HOURS = "Hours from mid-transit"

@@ -7,7 +7,7 @@ from ..looking import InField, Star, ask_match
 from ..options import Config, DataDir, Json, Overrides
 
 if TYPE_CHECKING:
-    from streamer.views.records import Finding, StarReport
+    from streamer.views.star_records import Finding, StarReport
 
 PANEL = "Look"
 
