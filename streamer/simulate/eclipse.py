@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from streamer.arrays import F64
+from streamer.simulate.cameras import V
 
 RJUP_PER_RSUN = 9.731
 
-_LIMB_DARKENING = (0.44, 0.24)  # quadratic law; the Sun in a broad visual band
 _RINGS = 48
 
 
@@ -30,6 +30,7 @@ class Eclipse:
     """Off 0.5 in a slightly eccentric orbit."""
     light_share: float = 1.0
     """The system's share of the light in the aperture."""
+    limb_darkening: tuple[float, float] = V.limb_darkening
 
     def dimming_mag(self, bjd_tdb: F64) -> F64:
         phase = (bjd_tdb - self.epoch_bjd_tdb) / self.period_days
@@ -70,12 +71,14 @@ class Eclipse:
     @cached_property
     def _primary_profile(self) -> tuple[F64, F64]:
         distance = np.linspace(0, 1 + self.radius_ratio, 200)
-        return distance, hidden_share(distance, self.radius_ratio)
+        return distance, hidden_share(distance, self.radius_ratio, self.limb_darkening)
 
     @cached_property
     def _secondary_profile(self) -> tuple[F64, F64]:
         distance = self._primary_profile[0]
-        return distance, hidden_share(distance / self.radius_ratio, 1 / self.radius_ratio)
+        return distance, hidden_share(
+            distance / self.radius_ratio, 1 / self.radius_ratio, self.limb_darkening
+        )
 
 
 def separation_rsun(period_days: float, total_mass_msun: float) -> float:
@@ -83,11 +86,11 @@ def separation_rsun(period_days: float, total_mass_msun: float) -> float:
     return float(4.208 * np.cbrt(total_mass_msun * period_days**2))
 
 
-def hidden_share(distance: F64, radius: float) -> F64:
+def hidden_share(distance: F64, radius: float, limb_darkening: tuple[float, float] = V.limb_darkening) -> F64:
     """Return the share of a unit star's light behind a disc of `radius`, summed over rings."""
     angle = np.linspace(0, np.pi / 2, _RINGS + 1)
     edges, limb = np.sin(angle), 1 - np.cos((angle[1:] + angle[:-1]) / 2)
-    brightness = 1 - _LIMB_DARKENING[0] * limb - _LIMB_DARKENING[1] * limb**2
+    brightness = 1 - limb_darkening[0] * limb - limb_darkening[1] * limb**2
     covered = np.diff(_overlap(edges[1:], radius, distance[:, None]), prepend=0)
     return np.asarray(covered @ brightness / (np.pi * np.diff(edges**2) @ brightness))
 

@@ -1,4 +1,4 @@
-"""When frames are taken from La Palma, and under what sky."""
+"""When frames are taken from a site, and under what sky."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -7,13 +7,13 @@ import erfa
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
+from streamer.simulate.cameras import LA_PALMA, Site
 from streamer.simulate.scenario import Scenario
 
 CENTRE = (262.0, 30.0)
-LONGITUDE_DEG = -17.88
+LONGITUDE_DEG = LA_PALMA.longitude_deg
 LIGHT_DAYS_PER_AU = 499.004784 / 86400
 
-_LATITUDE, _LONGITUDE = np.radians([28.76, LONGITUDE_DEG])
 _OPPOSITION = date(2024, 6, 13)
 _LONGEST_SEASON_DAYS = 200
 _HOUR_ANGLE_LIMIT_HOURS = 2.9
@@ -57,11 +57,12 @@ class Frames:
         return self.bjd_tdb + self.earth_au @ offset * LIGHT_DAYS_PER_AU
 
 
-def schedule(scenario: Scenario) -> Frames:
-    """Draw the nights, the frames and the weather of a survey."""
+def schedule(scenario: Scenario, site: Site = LA_PALMA) -> Frames:
+    """Draw the nights, the frames and the weather of one site."""
     rng = scenario.random("frames")
     evenings = [day for season in range(scenario.seasons) for day in _clear_evenings(scenario, season, rng)]
-    times = [_exposures(day, scenario.cadence_minutes, rng) for day in evenings]
+    del evenings[: int(site.missed_share * len(evenings))]
+    times = [_exposures(site, day, scenario.cadence_minutes * site.cadence, rng) for day in evenings]
     index = np.repeat(np.arange(len(times)), [len(night) for night in times])
     jd = np.concatenate(times)
     earth = erfa.epv00(jd, 0.0)[1]["p"]
@@ -69,18 +70,18 @@ def schedule(scenario: Scenario) -> Frames:
     focus, chill = rng.normal(0, 0.5, len(times)), rng.uniform(0.3, 1.8, len(times))
     moon = erfa.moon98(jd, 0.0)["p"]
     moon_lit = (1 - np.cos(erfa.sepp(moon, -earth))) / 2
-    moon_height = _sine_altitude(jd, moon)
+    moon_height = _sine_altitude(site, jd, moon)
     return Frames(
         night=np.array([day.toordinal() for day in evenings])[index],
         night_index=index,
         bjd_tdb=jd + earth @ _unit(*CENTRE) * LIGHT_DAYS_PER_AU,
         earth_au=earth,
-        hour_angle_hours=_hour_angle_hours(jd),
-        airmass=1 / _sine_altitude(jd, _unit(*CENTRE)),
+        hour_angle_hours=_hour_angle_hours(site, jd),
+        airmass=1 / _sine_altitude(site, jd, _unit(*CENTRE)),
         moonlight=moon_lit**2 * np.sqrt(np.clip(moon_height, 0, None)),
         moon_lit=moon_lit,
         moon_altitude_deg=np.degrees(np.arcsin(moon_height)),
-        moon_rising=np.sin(_sidereal_angle(jd) - erfa.c2s(moon)[0]) < 0,
+        moon_rising=np.sin(_sidereal_angle(site, jd) - erfa.c2s(moon)[0]) < 0,
         cooling=focus[index] + chill[index] * (0.55 - np.exp(-hours_in / 2.5)),
         haze_mag=rng.exponential(0.03, len(times))[index],
         cloud_mag=np.concatenate([_cloud(len(night), scenario.cloudy_rate, rng) for night in times]),
@@ -95,14 +96,14 @@ def _clear_evenings(scenario: Scenario, season: int, rng: np.random.Generator) -
     return [first + timedelta(int(day)) for day in np.sort(np.argsort(weather)[: scenario.nights])]
 
 
-def _exposures(evening: date, cadence_minutes: float, rng: np.random.Generator) -> F64:
+def _exposures(site: Site, evening: date, cadence_minutes: float, rng: np.random.Generator) -> F64:
     """Return the Julian dates when the sky is dark and the field near the meridian, less any closure."""
-    noon = evening.toordinal() + _JD_OF_ORDINAL_ZERO + 0.5 - _LONGITUDE / (2 * np.pi)
+    noon = evening.toordinal() + _JD_OF_ORDINAL_ZERO + 0.5 - np.radians(site.longitude_deg) / (2 * np.pi)
     slots = np.arange(int(1440 / cadence_minutes))
     jd = noon + (slots + rng.random() + rng.uniform(-0.05, 0.05, len(slots))) * cadence_minutes / 1440
     sun = -erfa.epv00(noon, 0.5)[0]["p"]
-    dark = _sine_altitude(jd, sun) < np.sin(np.radians(-15))
-    jd = jd[dark & (np.abs(_hour_angle_hours(jd)) < _HOUR_ANGLE_LIMIT_HOURS)]
+    dark = _sine_altitude(site, jd, sun) < np.sin(np.radians(-15))
+    jd = jd[dark & (np.abs(_hour_angle_hours(site, jd)) < _HOUR_ANGLE_LIMIT_HOURS)]
     if rng.random() < 0.3:
         kept = max(1, int(len(jd) * rng.uniform(0.25, 0.9)))
         jd = jd[:kept] if rng.random() < 0.5 else jd[-kept:]
@@ -120,16 +121,17 @@ def _cloud(frames: int, rate: float, rng: np.random.Generator) -> F64:
     return cloud
 
 
-def _sidereal_angle(jd: F64) -> F64:
-    return np.asarray(erfa.gmst82(jd, 0.0) + _LONGITUDE)
+def _sidereal_angle(site: Site, jd: F64) -> F64:
+    return np.asarray(erfa.gmst82(jd, 0.0) + np.radians(site.longitude_deg))
 
 
-def _hour_angle_hours(jd: F64) -> F64:
-    return np.asarray(erfa.anpm(_sidereal_angle(jd) - np.radians(CENTRE[0])) * 12 / np.pi)
+def _hour_angle_hours(site: Site, jd: F64) -> F64:
+    return np.asarray(erfa.anpm(_sidereal_angle(site, jd) - np.radians(CENTRE[0])) * 12 / np.pi)
 
 
-def _sine_altitude(jd: F64, towards: F64) -> F64:
-    return np.asarray(np.cos(erfa.sepp(erfa.s2c(_sidereal_angle(jd), _LATITUDE), towards)))
+def _sine_altitude(site: Site, jd: F64, towards: F64) -> F64:
+    zenith = erfa.s2c(_sidereal_angle(site, jd), np.radians(site.latitude_deg))
+    return np.asarray(np.cos(erfa.sepp(zenith, towards)))
 
 
 def _unit(ra_deg: float, dec_deg: float) -> F64:

@@ -44,6 +44,8 @@ class Noise:
     """[pattern, frame]: colour extinction, sky brightness, drift across the vignetting and focus, then any
     extra and lunar patterns."""
     power_law: PowerLaw | None
+    white_scale: float
+    """The camera's white noise, over SuperWASP's."""
 
     def quoted_error(self, stars: slice, frames: slice | I64) -> F32:
         """Return the error from scintillation, photons and sky: 4 mmag at V = 9.5 and 10 mmag at 12.3."""
@@ -53,7 +55,8 @@ class Noise:
         scintillation = (0.0032**2 * sky.airmass[frames] ** 2).astype(np.float32)
         photons = (0.0059**2 * dimmed).astype(np.float32)
         background = (0.0042**2 * dimmed**2 * (1 + 3 * sky.moonlight[frames])).astype(np.float32)
-        return np.asarray(np.sqrt(scintillation + faintness * (photons + faintness * background)))
+        variance = scintillation + faintness * (photons + faintness * background)
+        return np.asarray(self.white_scale * np.sqrt(variance))
 
     def night_gains(self, night: int, stars: slice = slice(None)) -> tuple[F64, F64]:
         """Return the factors by which this night multiplies each star's white noise and its red noise."""
@@ -107,7 +110,7 @@ class Noise:
         zero_point = 0.1 * self._extinction_mag(frames) + rng.normal(0, 0.002, len(cloud))
         mag = self.coefficients @ self.patterns[:, frames] + self.mean_mag[:, None] + zero_point
         mag += white * rng.standard_normal(mag.shape, np.float32) * self._tails(night, mag.shape)
-        mag += (self.red_mag * red_gain)[:, None] * _red(len(mag), self.frames.bjd_tdb[frames], rng)
+        mag += (self.red_mag * red_gain)[:, None] * wander(len(mag), self.frames.bjd_tdb[frames], rng)
         if self.power_law:
             mag += self.power_law.sample(self.frames.bjd_tdb[frames], red_gain)
         self._spoil(mag.reshape(-1), white.reshape(-1), rng)
@@ -138,7 +141,7 @@ class Noise:
         mag[rng.random(len(mag), np.float32) < self.scenario.missing_rate] = np.nan
 
 
-def noise_of(scenario: Scenario, frames: Frames, sources: Sequence[Source]) -> Noise:
+def noise_of(scenario: Scenario, frames: Frames, sources: Sequence[Source], white_scale: float) -> Noise:
     """Draw each star's exposure to each source of error."""
     rng = scenario.random("noise")
     count = len(sources)
@@ -173,6 +176,7 @@ def noise_of(scenario: Scenario, frames: Frames, sources: Sequence[Source]) -> N
         coefficients=np.stack(coefficients, axis=1),
         patterns=np.stack(patterns),
         power_law=power_law_of(scenario, faintness) if scenario.power_law_mag else None,
+        white_scale=white_scale,
     )
 
 
@@ -187,7 +191,7 @@ def _extra(scenario: Scenario, frames: Frames, place: F64) -> Iterator[tuple[F64
         if number % 2:
             coefficients *= np.hypot(*(place - rng.uniform(-1, 1, 2)).T) < _PATCH_RADIUS
         wave = np.sin(2 * np.pi * (frames.hour_angle_hours / rng.uniform(2, 8) + rng.random()))
-        yield coefficients, wave + _red(1, frames.bjd_tdb, rng)[0] / np.sqrt(2)
+        yield coefficients, wave + wander(1, frames.bjd_tdb, rng)[0] / np.sqrt(2)
 
 
 def _lunar(scenario: Scenario, frames: Frames, faintness: F64) -> Iterator[tuple[F64, F64]]:
@@ -206,7 +210,7 @@ def _lunar(scenario: Scenario, frames: Frames, faintness: F64) -> Iterator[tuple
         yield coefficients, frames.moon_lit**3 * course
 
 
-def _red(stars: int, bjd_tdb: F64, rng: Generator) -> F32:
+def wander(stars: int, bjd_tdb: F64, rng: Generator) -> F32:
     """Draw an Ornstein-Uhlenbeck process of unit variance for each star."""
     red = rng.standard_normal((len(bjd_tdb), stars), np.float32)
     for frame, kept in enumerate(np.exp(-np.diff(bjd_tdb) / RED_TIME_DAYS).tolist(), 1):

@@ -7,10 +7,11 @@ from numpy.random import Generator
 
 from streamer.arrays import F32, F64
 from streamer.simulate import stars, systems, variables
+from streamer.simulate.cameras import Filter, V
 from streamer.simulate.eclipse import RJUP_PER_RSUN, Eclipse
 from streamer.simulate.frames import CENTRE, Frames
 from streamer.simulate.scenario import IMPOSTORS, PLANTED, Scenario
-from streamer.simulate.stars import Body, Star
+from streamer.simulate.stars import Body, Star, colour_factor
 from streamer.simulate.truth import Truth
 
 _FIELD_WIDTH_DEG = 7.8
@@ -25,12 +26,11 @@ _SYSTEMS = {
     "grazing": systems.grazing,
     "giant_binary": systems.giant_binary,
 }
-_VARIATIONS = {"variable": variables.variable, "sidereal": variables.sidereal_dip}
 
 
 @dataclass
 class Source:
-    """One monitored star."""
+    """One monitored star, as one camera sees it."""
 
     star: Star
     kind: str
@@ -39,13 +39,24 @@ class Source:
     period_days: float | None = None
     variation_mag: F32 | None = None
     """Its noiseless light curve on every frame; None when it is constant."""
+    course: variables.Course | None = None
+    """How a variable star varies."""
+    filter: Filter = V
+    zero_point_mag: float = 0.0
+    """What the camera adds to its magnitude."""
 
     def light(self, star: Star) -> float:
         """Return the flux that a star puts into this one's aperture, in units of this one's."""
         east = (star.position[0] - self.star.position[0]) * np.cos(np.radians(star.position[1]))
         arcsec = 3600 * np.hypot(east, star.position[1] - self.star.position[1])
         inside = 1 / (1 + np.exp((arcsec - _APERTURE_ARCSEC) / 6))
-        return float(inside * 10 ** (-0.4 * (star.vmag - self.star.vmag)))
+        its, own = (colour_factor(one.body.surface_brightness, self.filter) for one in (star, self.star))
+        return float(inside * 10 ** (-0.4 * (star.vmag - self.star.vmag)) * its / own)
+
+    @property
+    def primary(self) -> Star:
+        """The star that is eclipsed, if any is."""
+        return self.neighbours[0] if self.kind == "blend" else self.star
 
     @property
     def total_light(self) -> float:
@@ -68,6 +79,30 @@ class Source:
         dimming = self.eclipse.dimming_mag(frames.bjd_towards(*self.star.position))
         self.variation_mag = dimming.astype(np.float32)
 
+    def dip(self, kind: str, frames: Frames, rng: Generator) -> None:
+        """Add a "sidereal" or a "lunar" dip."""
+        if kind == "sidereal":
+            self.period_days, curve = variables.sidereal_dip(frames, rng)
+        else:
+            self.period_days, curve = variables.lunar_dip(frames, self.faintness, rng)
+        self.kind, self.variation_mag = kind, curve.astype(np.float32)
+
+    def through(self, band: Filter, frames: Frames) -> "Source":
+        """Return this star, drawn in V, as it is in a filter and on some frames.
+
+        A cooler companion or neighbour gives more of the light in the red, which changes an eclipse's depth.
+        """
+        seen = replace(self, filter=band)
+        if self.course:
+            seen.variation_mag = self.course(frames.bjd_tdb).astype(np.float32)
+        if self.eclipse:
+            host, ratio = self.primary.body.surface_brightness, self.eclipse.brightness_ratio
+            if ratio:
+                ratio *= colour_factor(ratio * host, band) / colour_factor(host, band)
+            eclipse = replace(self.eclipse, brightness_ratio=ratio, limb_darkening=band.limb_darkening)
+            seen.show(eclipse, self.primary, frames)
+        return seen
+
     def truth(self) -> Truth:
         star, eclipse = self.star, self.eclipse
         values: dict[str, object] = {
@@ -80,7 +115,7 @@ class Source:
             "period_days": self.period_days,
         }
         if eclipse:
-            primary = self.neighbours[0] if self.kind == "blend" else star
+            primary = self.primary
             values |= {
                 "epoch_bjd_tdb": eclipse.epoch_bjd_tdb,
                 "duration_hours": 24 * eclipse.duration_days,
@@ -108,12 +143,34 @@ def populate(scenario: Scenario, frames: Frames) -> list[Source]:
         if source.kind in _SYSTEMS:
             system = _SYSTEMS[source.kind](source.star.body, rng, scenario.strong)
             source.show(systems.phased(system, frames.bjd_tdb, rng, scenario.strong), source.star, frames)
-        elif source.kind in _VARIATIONS:
-            source.period_days, curve = _VARIATIONS[source.kind](frames, rng)
-            source.variation_mag = curve.astype(np.float32)
+        elif source.kind == "variable":
+            source.period_days, source.course = variables.variable(frames.bjd_tdb[0], rng)
+            source.variation_mag = source.course(frames.bjd_tdb).astype(np.float32)
+        elif source.kind == "sidereal":
+            source.dip("sidereal", frames, rng)
         elif source.kind == "blend":
             _blend(source, spare, frames, scenario.strong, rng)
     _add_lunar_dips(scenario, frames, sources)
+    return sources
+
+
+def seen_again(population: list[Source], scenario: Scenario, frames: Frames, band: Filter) -> list[Source]:
+    """Return the stars as a further camera sees them.
+
+    Sidereal and lunar dips are a camera's faults, so it has its own. Half are on stars that have one in the
+    first camera too, at another hour.
+    """
+    rng = scenario.random("dips")
+    sources = [source.through(band, frames) for source in population]
+    constant = [
+        sources[star] for star in rng.permutation(len(sources)) if sources[star].variation_mag is None
+    ]
+    for source in [source for source in sources if source.kind in ("sidereal", "lunar")]:
+        kind, dipping = source.kind, source
+        if constant and rng.random() < 0.5:
+            source.kind, source.period_days, source.variation_mag = "quiet", None, None
+            dipping = constant.pop()
+        dipping.dip(kind, frames, rng)
     return sources
 
 
@@ -122,9 +179,7 @@ def _add_lunar_dips(scenario: Scenario, frames: Frames, sources: list[Source]) -
     rng = scenario.random("lunar dips")
     constant = [source for source in sources if source.variation_mag is None]
     for index in rng.permutation(len(constant))[: scenario.count("lunar")]:
-        source = constant[index]
-        source.period_days, curve = variables.lunar_dip(frames, source.faintness, rng)
-        source.kind, source.variation_mag = "lunar", curve.astype(np.float32)
+        constant[index].dip("lunar", frames, rng)
 
 
 def _kinds(scenario: Scenario, rng: Generator) -> list[str]:

@@ -21,6 +21,9 @@ HARD = {
 }
 """The settings of `Scenario.hard`. docs/simulation.md gives the grounds for each."""
 
+IMAGE_ERRORS = {"flat_mag": 0.005, "flip_mag": 0.015, "seeing_mag": 0.002}
+"""Sizes for the errors that follow the metadata: about a bright star's white noise, and a transit's depth."""
+
 
 class Scenario(Record):
     """The settings of a survey. A rate is a share of the stars, rounded, unless it says otherwise."""
@@ -85,6 +88,15 @@ class Scenario(Record):
     """Scatter that the first of them gives a star; the nth gives 1/√n of it."""
     lunar_mag: float = Field(0.0, ge=0, le=1)
     """Error of the sky subtraction under a full Moon, on a star of V = 12.3; it goes as 1/flux."""
+
+    metadata: bool = False
+    """Report each frame's airmass, FWHM, sky and pier side, and each point's x and y."""
+    flat_mag: float = Field(0.0, ge=0, le=1)
+    """Scatter of the flat field's errors, over which each star drifts."""
+    flip_mag: float = Field(0.0, ge=0, le=1)
+    """Scatter from star to star of the step at the meridian flip."""
+    seeing_mag: float = Field(0.0, ge=0, le=1)
+    """Scatter that changes of FWHM give a typical star; three times that if it is crowded."""
 
     @model_validator(mode="after")
     def _slopes_in_order(self) -> Self:

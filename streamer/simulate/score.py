@@ -1,6 +1,7 @@
 """What could have been found in a simulated season, and what was."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from math import lcm
@@ -12,6 +13,7 @@ from scipy.sparse import csr_array
 
 from streamer.arrays import F64, I64, Mask
 from streamer.messages.alert import Alert
+from streamer.simulate.network import Survey, seasons_of
 from streamer.simulate.season import Season
 
 Match = Literal["right", "alias", "none"]
@@ -38,6 +40,7 @@ class Expected:
     """What one star's primary eclipses should amount to; item n is after n + 1 nights."""
 
     transits: I64
+    """One that several cameras saw counts once."""
     signal_to_noise: F64
     """Of a box at the true ephemeris, against all the star's own noise, once shared patterns are gone."""
 
@@ -68,10 +71,18 @@ class Score:
     """Observed nights from becoming detectable to the first alert at the right period; can be negative."""
 
 
-def expected(season: Season, nights: int | None = None) -> dict[str, Expected]:
-    """Return what each eclipsing star should show, by id, over the first `nights` nights; by default all."""
-    stars = [(index, truth) for index, truth in enumerate(season.truth) if truth.eclipses]
-    return {truth.star_id: _expected(season, index, nights) for index, truth in stars}
+def expected(survey: Survey, nights: int | None = None) -> dict[str, Expected]:
+    """Return what each eclipsing star should show, by id, over the first `nights` evenings; by default all.
+
+    A network's cameras count together. `Network.only` gives what some of them could find alone.
+    """
+    views = defaultdict(list)
+    for season in seasons_of(survey):
+        for star, source in enumerate(season.sources):
+            if source.eclipse:
+                views[source.star.star_id].append((season, star))
+    evenings = np.array([evening.toordinal() for evening in survey.dates[:nights]], np.int64)
+    return {star_id: _expected(seen, evenings) for star_id, seen in views.items()}
 
 
 def match(truth: Ephemeris, found: Ephemeris, span_days: float = 100.0) -> Match:
@@ -97,18 +108,18 @@ def standing(alerts: Iterable[Alert]) -> list[Alert]:
     return [alert for alert in latest.values() if alert.alert_type != "retraction"]
 
 
-def score(season: Season, alerts: Iterable[Alert], nights: int | None = None) -> Score:
+def score(survey: Survey, alerts: Iterable[Alert], nights: int | None = None) -> Score:
     """Judge all the alerts of the first `nights` nights; by default of the whole season."""
     alerts = list(alerts)
-    truths = {truth.star_id: truth for truth in season.truth}
-    nights_by = {evening: index + 1 for index, evening in enumerate(season.dates)}
+    truths = {truth.star_id: truth for truth in survey.truth}
+    nights_by = {evening: index + 1 for index, evening in enumerate(survey.dates)}
 
     def right(alert: Alert) -> bool:
-        return match(truths[alert.star_id], alert, (alert.night - season.dates[0]).days + 1) == "right"
+        return match(truths[alert.star_id], alert, (alert.night - survey.dates[0]).days + 1) == "right"
 
     due = {
         star: after
-        for star, signal in expected(season, nights).items()
+        for star, signal in expected(survey, nights).items()
         if truths[star].kind == "planet" and (after := signal.detectable_after)
     }
     final = standing(alerts)
@@ -128,25 +139,31 @@ def score(season: Season, alerts: Iterable[Alert], nights: int | None = None) ->
     )
 
 
-def _expected(season: Season, star: int, nights: int | None) -> Expected:
-    """Return the transits and the signal-to-noise ratio of one eclipsing star after each night."""
-    frames, eclipse = season.frames, season.sources[star].eclipse
-    assert eclipse is not None
-    cycles = (frames.bjd_tdb - eclipse.epoch_bjd_tdb) / eclipse.period_days
-    durations_off = np.abs(cycles - np.round(cycles)) * eclipse.period_days / eclipse.duration_days
-    night = frames.night_index
-    present = (season.first_night[star] <= night) & (night <= season.last_night[star])
-    inside = present & (durations_off < 0.5)
-    every_night = np.arange(len(season.dates))
-    seen = np.isin(every_night, night[present & (durations_off < 0.1)])  # the paper's rule
-    ratios = np.zeros(len(every_night))
-    if inside.any():
-        boxes = box_weights(season, star, inside)
-        signal = boxes.weights @ (boxes.means @ eclipse.dimming_mag(frames.bjd_tdb[boxes.frames]))
-        noise = np.sqrt(np.sum(boxes.weights @ boxes.covariance * boxes.weights, axis=1))
-        after = np.append(0, np.divide(signal, noise, out=np.zeros_like(signal), where=noise > 0))
-        ratios = after[np.searchsorted(boxes.night, every_night, "right")]
-    return Expected(np.cumsum(seen.astype(np.int64))[:nights], ratios[:nights])
+def _expected(views: Sequence[tuple[Season, int]], evenings: I64) -> Expected:
+    """Return the transits and the signal-to-noise ratio after each evening, of one star in some seasons.
+
+    Each camera's noise is its own, so their squared ratios add.
+    """
+    first_seen: dict[int, int] = {}
+    squared = np.zeros(len(evenings))
+    for season, star in views:
+        frames, eclipse = season.frames, season.sources[star].eclipse
+        assert eclipse is not None
+        cycles = (frames.bjd_tdb - eclipse.epoch_bjd_tdb) / eclipse.period_days
+        durations_off = np.abs(cycles - np.round(cycles)) * eclipse.period_days / eclipse.duration_days
+        night = frames.night_index
+        present = (season.first_night[star] <= night) & (night <= season.last_night[star])
+        seen = present & (durations_off < 0.1)  # the paper's rule
+        for cycle, evening in zip(np.round(cycles[seen]).tolist(), frames.night[seen].tolist(), strict=True):
+            first_seen[cycle] = min(evening, first_seen.get(cycle, evening))
+        if (inside := present & (durations_off < 0.5)).any():
+            boxes = box_weights(season, star, inside)
+            signal = boxes.weights @ (boxes.means @ eclipse.dimming_mag(frames.bjd_tdb[boxes.frames]))
+            noise = np.sqrt(np.sum(boxes.weights @ boxes.covariance * boxes.weights, axis=1))
+            after = np.append(0, np.divide(signal, noise, out=np.zeros_like(signal), where=noise > 0))
+            squared += after[np.searchsorted(np.unique(frames.night)[boxes.night], evenings, "right")] ** 2
+    transits = np.searchsorted(sorted(first_seen.values()), evenings, "right")
+    return Expected(transits.astype(np.int64), np.sqrt(squared))
 
 
 @dataclass(frozen=True)

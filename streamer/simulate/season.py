@@ -1,6 +1,6 @@
-"""A simulated survey: its photometry night by night, its catalogue and its truth."""
+"""A simulated survey by one camera: its photometry night by night, its catalogue and its truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -10,7 +10,9 @@ import numpy as np
 from streamer.arrays import F32, I64
 from streamer.catalog import CatalogStar
 from streamer.photometry import FieldData, Night, Photometry, in_memory
+from streamer.simulate.cameras import Camera
 from streamer.simulate.frames import CENTRE, Frames, schedule
+from streamer.simulate.images import Images, images_of
 from streamer.simulate.noise import Noise, noise_of
 from streamer.simulate.population import Source, populate
 from streamer.simulate.scenario import Scenario
@@ -25,9 +27,12 @@ class Season:
     """A survey whose photometry is made when it is asked for. Stars are in order of first appearance."""
 
     scenario: Scenario
+    camera: Camera
     frames: Frames
     sources: list[Source]
     noise: Noise
+    images: Images | None
+    """None when the scenario has neither metadata nor errors that follow them."""
     first_night: I64
     """For each star, the index of the first night on which it is measured."""
     last_night: I64
@@ -38,11 +43,7 @@ class Season:
 
     @cached_property
     def catalog(self) -> list[CatalogStar]:
-        """The monitored stars, then their other neighbours."""
-        rng = self.scenario.random("catalog")
-        stars = [source.star for source in self.sources]
-        stars += [neighbour for source in self.sources for neighbour in source.neighbours]
-        return [catalogued(star, rng) for star in {star.star_id: star for star in stars}.values()]
+        return catalog_of(self.scenario, self.sources)
 
     @cached_property
     def dates(self) -> list[date]:
@@ -60,6 +61,7 @@ class Season:
         mag, mag_err = self._measure(index)
         present = np.flatnonzero((self.first_night <= index) & (index <= self.last_night))
         evening = self.dates[index]
+        metadata = self.images.metadata(index) if self.images and self.scenario.metadata else {}
         photometry = Photometry(
             star_ids=[self.sources[star].star.star_id for star in present.tolist()],
             frame_ids=[f"{evening:%Y%m%d}-{frame:03d}" for frame in range(mag.shape[1])],
@@ -67,6 +69,8 @@ class Season:
             mag=mag[present],
             mag_err=mag_err[present],
             reference=CENTRE,
+            camera=self.camera.name,
+            metadata={name: known[present] if known.ndim == 2 else known for name, known in metadata.items()},
         )
         return Night(evening, photometry)
 
@@ -98,6 +102,9 @@ class Season:
         for star, source in enumerate(self.sources):
             if source.variation_mag is not None:
                 mag[star] += source.variation_mag[frames]
+        mag += np.array([[source.zero_point_mag] for source in self.sources], np.float32)
+        if self.images:
+            mag += self.images.error_mag(night)
         absent = (night < self.first_night) | (self.last_night < night)
         mag[absent] = mag_err[absent] = np.nan
         return mag, mag_err
@@ -106,20 +113,34 @@ class Season:
 def simulate(scenario: Scenario) -> Season:
     """Draw the frames, the stars and the laws of noise of a survey."""
     frames = schedule(scenario)
-    sources = populate(scenario, frames)
-    first, last = _presence(scenario, sources)
+    return season_of(scenario, Camera(), frames, populate(scenario, frames))
+
+
+def season_of(scenario: Scenario, camera: Camera, frames: Frames, sources: list[Source]) -> Season:
+    """Draw when one camera measures each of these stars, and with what errors."""
+    first, last = _presence(scenario, sources, int(frames.night_index[-1]) + 1)
     order = np.argsort(first, kind="stable")
     sources = [sources[star] for star in order]
-    return Season(scenario, frames, sources, noise_of(scenario, frames, sources), first[order], last[order])
+    noise = noise_of(scenario, frames, sources, camera.noise)
+    imaged = scenario.metadata or scenario.flat_mag or scenario.flip_mag or scenario.seeing_mag
+    images = images_of(scenario, frames, sources) if imaged else None
+    return Season(scenario, camera, frames, sources, noise, images, first[order], last[order])
 
 
-def _presence(scenario: Scenario, sources: list[Source]) -> tuple[I64, I64]:
+def catalog_of(scenario: Scenario, sources: Sequence[Source]) -> list[CatalogStar]:
+    """Return the catalogue of the monitored stars, then of their other neighbours."""
+    rng = scenario.random("catalog")
+    stars = [source.star for source in sources]
+    stars += [neighbour for source in sources for neighbour in source.neighbours]
+    return [catalogued(star, rng) for star in {star.star_id: star for star in stars}.values()]
+
+
+def _presence(scenario: Scenario, sources: list[Source], nights: int) -> tuple[I64, I64]:
     """Draw each star's first and last night. Strong signals are there throughout."""
     rng = scenario.random("presence")
-    nights = scenario.nights * scenario.seasons
     first, last = np.zeros(len(sources), np.int64), np.full(len(sources), nights - 1)
     eligible = np.flatnonzero([not (scenario.strong and source.eclipse) for source in sources])
-    chosen = rng.permutation(eligible)[: scenario.count("part_time")]
+    chosen = rng.permutation(eligible)[: round(scenario.part_time_rate * len(sources))]
     first[chosen[::2]] = rng.integers(nights, size=len(chosen[::2]))
     last[chosen[1::2]] = rng.integers(nights, size=len(chosen[1::2]))
     return first, last

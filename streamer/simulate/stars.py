@@ -8,6 +8,7 @@ import numpy as np
 from streamer.arrays import F64
 from streamer.catalog import CatalogStar
 from streamer.photometry import Direction
+from streamer.simulate.cameras import Filter, V
 
 # The dwarf sequence of Pecaut & Mamajek (2013, table of 2022), with two late M dwarfs for companions.
 # The vetting keeps its own copy, so that a slip in one is not hidden by the same slip in the other.
@@ -48,6 +49,14 @@ class Body:
     def surface_brightness(self) -> float:
         """The surface brightness of a black body at 550 nm, in arbitrary units."""
         return float(1 / np.expm1(26160 / self.teff_k))
+
+
+def colour_factor(surface_brightness: float, band: Filter) -> float:
+    """Return a black body's brightness in a filter over that in V, apart from a factor common to all."""
+    if band == V:
+        return 1.0
+    exponent = np.log1p(1 / surface_brightness) * V.wavelength_nm / band.wavelength_nm
+    return float(1 / np.expm1(exponent) / surface_brightness)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Stars that vary without an eclipse. Each function gives a period in days and a light curve."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 
@@ -9,29 +11,39 @@ from streamer.simulate.frames import Frames
 SIDEREAL_DAY = 0.99726957
 LUNAR_DAY = 1.03505010
 
+Course = Callable[[F64], F64]
+"""Gives a value at any BJD_TDB, so that every site sees the same star."""
 
-def variable(frames: Frames, rng: Generator) -> tuple[float, F64]:
+
+def variable(start_bjd_tdb: float, rng: Generator) -> tuple[float, Course]:
     """Draw a spotted star or, as often, one that pulsates in one mode, in several, or as an RR Lyrae."""
-    days = frames.bjd_tdb - frames.bjd_tdb[0]
 
-    def wave(period_days: float) -> F64:
-        return np.asarray(np.sin(2 * np.pi * (days / period_days + rng.random())))
+    def cycles(period_days: float) -> Course:
+        phase = rng.random()
+        return lambda time: (time - start_bjd_tdb) / period_days + phase
 
-    amplitude_mag = 0.003 * 15 ** rng.random()
+    def wave(period_days: float) -> Course:
+        turns = cycles(period_days)
+        return lambda time: np.sin(2 * np.pi * turns(time))
+
+    size_mag = 0.003 * 15 ** rng.random()
     which = rng.random()
     if which < 0.5:
         period = 0.6 * 25 ** rng.random()
-        evolving = 1 + 0.5 * wave(rng.uniform(30, 120))
-        return period, amplitude_mag * (evolving * wave(period) + rng.uniform(0, 0.6) * wave(period / 2))
+        slow, main = wave(rng.uniform(30, 120)), wave(period)
+        share, other = rng.uniform(0, 0.6), wave(period / 2)
+        return period, lambda time: size_mag * ((1 + 0.5 * slow(time)) * main(time) + share * other(time))
     if which < 0.7:
         period = rng.uniform(0.3, 3)
-        return period, amplitude_mag * wave(period)
+        main = wave(period)
+        return period, lambda time: size_mag * main(time)
     if which < 0.92:
         period = 0.04 * 30 ** rng.random()
-        return period, amplitude_mag * (wave(period) + 0.6 * wave(period * rng.uniform(0.74, 0.95)))
+        main, other = wave(period), wave(period * rng.uniform(0.74, 0.95))
+        return period, lambda time: size_mag * (main(time) + 0.6 * other(time))
     period = rng.uniform(0.45, 0.7)
-    sawtooth = np.interp((days / period + rng.random()) % 1, [0, 0.85, 1], [-0.5, 0.5, -0.5])
-    return period, rng.uniform(0.4, 1) * sawtooth
+    turns, size_mag = cycles(period), rng.uniform(0.4, 1)
+    return period, lambda time: size_mag * np.interp(turns(time) % 1, [0, 0.85, 1], [-0.5, 0.5, -0.5])
 
 
 def sidereal_dip(frames: Frames, rng: Generator) -> tuple[float, F64]:

@@ -29,6 +29,22 @@ def command(
         bool,
         typer.Option("--hard", help="Add drifts, heavy tails, bad nights, more patterns and the Moon's."),
     ] = False,
+    sites: Annotated[int, typer.Option(help="Sites around the world, each with its own weather.")] = 1,
+    cameras_per_site: Annotated[
+        int, typer.Option(help="Cameras on each mount, with the same time stamps and different filters.")
+    ] = 1,
+    overlap: Annotated[
+        float, typer.Option(help="Share that each camera sees of the other cameras' stars.")
+    ] = 1.0,
+    late: Annotated[
+        float, typer.Option(help="Share of the nights that pass before the last site joins.")
+    ] = 0.0,
+    metadata: Annotated[
+        bool, typer.Option("--metadata", help="Add the columns airmass, fwhm, sky, pier_side, x and y.")
+    ] = False,
+    image_errors: Annotated[
+        bool, typer.Option("--image-errors", help="Add errors that follow position, pier side and seeing.")
+    ] = False,
     format: Annotated[Literal["parquet", "csv"], typer.Option(help="Of the photometry.")] = "parquet",
     overrides: Annotated[
         list[str] | None,
@@ -37,32 +53,47 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
     """Write a simulated survey with known truth, ready for `publish` or `replay`."""
-    from streamer.simulate.season import simulate
+    from streamer.simulate.network import cameras_at, simulate_network
+    from streamer.simulate.scenario import HARD, IMAGE_ERRORS
     from streamer.simulate.tables import files_in, write
 
     from ..progress import track
 
     size = {"stars": stars, "nights": nights, "seasons": seasons, "seed": seed}
-    scenario = _scenario(size, easy, hard, overrides or [])
+    presets = (HARD if hard else {}) | (IMAGE_ERRORS if image_errors else {}) | {"metadata": metadata}
+    scenario = _scenario(size, easy, presets, overrides or [])
+    try:
+        cameras = cameras_at(sites, cameras_per_site, overlap, late)
+    except ValueError as error:
+        raise InputError(f"cannot simulate that: {error}") from None
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder to write into")
     for path in vars(files_in(folder, format)).values():
         if path.exists() and not force:
             raise InputError(f"{path} exists; name another folder, or add --force to replace it")
-    season = simulate(scenario)
-    files = write(season, folder, format, track(season.each_night(), "Simulating", len(season.dates)))
-    kinds = Counter(truth.kind for truth in season.truth)
-    print(f"{files.photometry}: {scenario.stars:,} stars, {len(season.frames.bjd_tdb):,} frames", end=" ")
-    print(f"on {len(season.dates)} nights from {season.dates[0]} to {season.dates[-1]}")
-    print(f"{files.catalog}: {len(season.catalog):,} stars and neighbours")
+    survey = simulate_network(scenario, cameras)
+    all_nights = sum(len(season.dates) for season in survey.seasons)
+    frames = sum(len(season.frames.bjd_tdb) for season in survey.seasons)
+    files = write(survey, folder, format, track(survey.each_night(), "Simulating", all_nights))
+    kinds = Counter(truth.kind for truth in survey.truth)
+    print(f"{files.photometry}: {scenario.stars:,} stars, {frames:,} frames", end=" ")
+    print(f"on {len(survey.dates)} nights from {survey.dates[0]} to {survey.dates[-1]}")
+    for season in (season for season in survey.seasons if season.camera.name):
+        print(
+            f"  {season.camera.name}: {len(season.sources):,} stars in {season.camera.filter.name}", end=" "
+        )
+        print(f"on {len(season.dates)} nights from {season.dates[0]}")
+    print(f"{files.catalog}: {len(survey.catalog):,} stars and neighbours")
     print(f"{files.truth}: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))
 
 
-def _scenario(size: dict[str, int], easy: bool, hard: bool, overrides: list[str]) -> "Scenario":
+def _scenario(
+    size: dict[str, int], easy: bool, presets: dict[str, float], overrides: list[str]
+) -> "Scenario":
     """Build the scenario that the options ask for, or say which of them is wrong."""
     from pydantic import ValidationError
 
-    from streamer.simulate.scenario import HARD, Scenario
+    from streamer.simulate.scenario import Scenario
 
     changes = {name: value for name, _, value in (item.partition("=") for item in overrides)}
     for name in changes:
@@ -77,7 +108,7 @@ def _scenario(size: dict[str, int], easy: bool, hard: bool, overrides: list[str]
         )
     try:
         base = Scenario.easy(size["stars"]).model_dump() if easy else {}
-        return Scenario.model_validate(base | (HARD if hard else {}) | size | changes)
+        return Scenario.model_validate(base | presets | size | changes)
     except ValidationError as error:
         problems = (
             ": ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])

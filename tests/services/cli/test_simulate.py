@@ -1,12 +1,15 @@
 import csv
 
 import numpy as np
+import pyarrow.csv
+import pyarrow.parquet
 import pytest
 
 from streamer.readers.catalog import read_catalog
 from streamer.readers.field import read_nights
 from streamer.readers.options import ReadOptions
-from streamer.simulate.scenario import HARD
+from streamer.simulate.network import cameras_at, simulate_network
+from streamer.simulate.scenario import HARD, IMAGE_ERRORS
 from streamer.simulate.season import Scenario, simulate
 from streamer.simulate.tables import write
 
@@ -37,6 +40,26 @@ def test_hard_turns_on_every_law_and_set_overrides_it(cli, tmp_path, easy):
     made = simulate(Scenario.easy(**settings) if easy else Scenario(**settings)).nights[-1]
     *_, read = read_nights([tmp_path / "photometry.parquet"], ReadOptions())
     assert np.array_equal(read.photometry.mag, made.photometry.mag, equal_nan=True)
+
+
+@pytest.mark.parametrize("format", ["parquet", "csv"])
+def test_a_network_is_written_with_its_cameras_metadata_and_each_sites_truth(cli, tmp_path, format):
+    options = "--sites", 2, "--overlap", 0.5, "--metadata", "--image-errors", "--format", format
+    ran = cli("simulate", tmp_path, *SMALL, "--easy", *options)
+    assert ran.status == 0 and "haleakala: " in ran.out
+    scenario = Scenario.easy(20, 4, metadata=True, **IMAGE_ERRORS)
+    *_, last = simulate_network(scenario, cameras_at(2, overlap=0.5)).each_night()
+    read = pyarrow.csv.read_csv if format == "csv" else pyarrow.parquet.read_table
+    table, made = read(tmp_path / f"photometry.{format}"), last.photometry
+    assert table.column_names[5:] == ["camera", "airmass", "fwhm", "sky", "pier_side", "x", "y"]
+    there = np.isfinite(made.mag)
+    rows = table[-there.sum() :].to_pydict()
+    assert set(rows["camera"]) == {made.camera}
+    for name, values in {"mag": made.mag, **made.metadata}.items():
+        assert rows[name] == pytest.approx(np.broadcast_to(values, there.shape)[there])
+    for row in csv.DictReader((tmp_path / "truth.csv").read_text().splitlines()):
+        alone = [float(row[f"signal_to_noise_{site}"] or 0) for site in ("lapalma", "haleakala")]
+        assert float(row["signal_to_noise"] or 0) == pytest.approx(np.hypot(*alone), abs=0.02)
 
 
 def test_the_folder_can_be_named_in_place_of_its_photometry(cli, tmp_path):
@@ -76,6 +99,10 @@ def test_an_interrupted_run_leaves_no_photometry(tmp_path):
         (["--stars", "0"], "stars"),
         (["--stars", "2", "--easy"], "at least 5 stars"),
         (["--nights", "999"], "nights"),
+        (["--sites", "7"], "1 to 6 sites"),
+        (["--sites", "2", "--overlap", "nan"], "overlap"),
+        (["--sites", "2", "--late", "1"], "late"),
+        (["--late", "0.5"], "only if there is another"),
         (["--set", "planet_rate=nan"], "planet_rate"),
         (["--set", "planets=3"], "planet_rate"),
         (["--set", "stars=3"], "--stars"),
