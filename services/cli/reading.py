@@ -43,7 +43,13 @@ _FLAGS = {
     "star_column": ("--star-column", "COLUMN", "The stars' ids; with none, a file is one star."),
     "star_id": ("--star-id", "NAME", "Every file is of this one star."),
     "frame_column": ("--frame-column", "COLUMN", "The frames' ids; with none, frames are matched by time."),
-    "group_column": ("--group-column", "COLUMN", "The filter or camera; each has its own zero point."),
+    "camera": ("--camera", "NAME", "These files come from this camera: a site, a detector or a pointing."),
+    "camera_column": ("--camera-column", "COLUMN", "The cameras' names."),
+    "group_column": (
+        "--group-column",
+        "COLUMN",
+        "The filter or the like; if there are several, each is a camera.",
+    ),
     "only_group": ("--only-group", "NAME", "Read only this filter or camera."),
     "position": ("--position", "RA,DEC", "Of the star or field: 97.64,29.67 or 06:30:33,+29:40:20."),
     "longitude_deg": ("--longitude", "DEGREES", "Of the site, east positive; nights are cut at its noon."),
@@ -56,10 +62,13 @@ def reader_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
+        from streamer.messages.codec import check_field_id
         from streamer.readers.options import ReadOptions
         from streamer.readers.positions import parse_position
 
         given = {name: arguments.pop(name) for name in _FLAGS}
+        if given["camera"] is not None:
+            check_field_id(given["camera"], "--camera")
         if given["position"] is not None:
             given["position"] = parse_position(given["position"])
         command(**arguments, reading=ReadOptions(**given))
@@ -95,7 +104,7 @@ def load_catalog(path: Path | None, reading: "ReadOptions") -> "list[CatalogStar
 
 
 class Nights:
-    """A field's nights in order of date. Every file is read and checked before the first is given."""
+    """Each camera's nights, in order of time. Every file is read and checked before the first is given."""
 
     def __init__(self, files: list[Path], reading: "ReadOptions", catalog: "Sequence[CatalogStar]" = ()):
         from streamer.readers.field import read_nights

@@ -67,9 +67,9 @@ def _usual(table: Table, column: str, is_flux: bool) -> Value:
     beside = [name for name in following if not table.named or _ERROR_WORD.search(name)]
     # Of "flux, err, mag, err", each takes the one beside it.
     twin = [name for name in beside if named and name.startswith(f"{named[0]} #")]
-    return Value(
-        column, is_flux, next(iter(twin or alike or named or beside), None), table.find(vocabulary.FLAG)
-    )
+    error = next(iter(twin or alike or named or beside), None)
+    corrected = keys(column)[1] in vocabulary.DETRENDED_MAG + vocabulary.DETRENDED_FLUX
+    return Value(column, is_flux, error, table.find(vocabulary.FLAG), corrected=corrected)
 
 
 def _has_numbers(table: Table, name: str) -> bool:

@@ -9,9 +9,10 @@ from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.photometry import Direction, LightCurve
 from streamer.readers import values
+from streamer.readers.cameras import full_name
 from streamer.readers.catalog.sources import of_stars
 from streamer.readers.formats import files_in
-from streamer.readers.measurements import Measurements, Rows
+from streamer.readers.measurements import Measurements, Rows, metadata_of
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
 from streamer.readers.spill import Spill
@@ -122,10 +123,15 @@ def _curve(
     rows = rows[np.argsort(rows["jd_tdb"], kind="stable")]
     # Groups are numbered by name, so that the order of rows and files makes no difference.
     numbers, group = np.unique(rows["group"], return_inverse=True)
-    group = np.argsort(np.argsort([source.groups.names[number] for number in numbers]))[group]
+    names, by_name = np.unique([full_name(source, number) for number in numbers], return_inverse=True)
+    group = by_name[group]
     mag, mag_err = rows["mag"].copy(), rows["mag_err"].astype(np.float64)
     for number in np.unique(group[np.isnan(mag_err)]):
         here = group == number
         mag_err[here] = values.complete_errors(mag[here], mag_err[here])
     barycentric = position is not None or Place.EARTH not in places
-    return LightCurve(star_id, rows["jd_tdb"].copy(), mag, mag_err, group, star, barycentric)
+    cameras = names.tolist() if any(names) else []
+    known = {name: rows[name].astype(np.float64) for name in metadata_of(rows)}
+    metadata = {name: column for name, column in known.items() if np.isfinite(column).any()}
+    jd = rows["jd_tdb"].copy()
+    return LightCurve(star_id, jd, mag, mag_err, group, star, barycentric, cameras, metadata)

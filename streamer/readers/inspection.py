@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.errors import InputError
+from streamer.photometry import METADATA
 from streamer.readers.catalog.sources import sources_in
 from streamer.readers.field import Reading
 from streamer.readers.formats import files_in, open_table
@@ -41,6 +42,9 @@ class Point:
 class Contents:
     stars: int
     first_stars: list[str]
+    cameras: list[str]
+    """Those that have a name."""
+    metadata: list[str]
     nights: int
     first_night: str
     last_night: str
@@ -126,24 +130,36 @@ def _of_photometry(layout: Layout, options: ReadOptions) -> dict[str, str]:
         position = f"{direction[0]:.6f}, {direction[1]:+.6f}"
     else:
         position = "not in the file"
-    groups = [*layout.group_columns, *[f"the camera in {layout.camera_column}"] * bool(layout.camera_column)]
+    groups = [*layout.group_columns, *[f"the camera in {layout.image_column}"] * bool(layout.image_column)]
+    groups += ["the header"] * bool(layout.header_group)
+    metadata = [
+        f"{name} from " + (f"the header's {q.source.upper()}" if q.in_header else q.source)
+        for name, q in value.metadata.items()
+    ]
     return reading | {
         "flags": value.flag or "none",
         "star": layout.star_column or ("one a column" if value.star_id else f"one a file: {layout.star_id}"),
         "frame": layout.frame_column or "matched by time",
         "zero_points": "by " + " and ".join(groups) if groups else "one",
         "position": position,
+        "metadata": ", ".join(metadata)
+        or ("none, as it is corrected already" if value.corrected else "none"),
     }
 
 
 def _contents(reading: Reading) -> Contents:
     stars: dict[str, None] = {}
-    dates, frames, points, barycentric, first = [], 0, 0, True, None
+    dates: set[str] = set()
+    cameras: set[str] = set()
+    metadata: set[str] = set()
+    frames, points, barycentric, first = 0, 0, True, None
     for night in reading:
         taken = night.photometry
         good = np.isfinite(taken.mag)
         stars |= dict.fromkeys(taken.star_ids)
-        dates.append(night.night.isoformat())
+        dates.add(night.night.isoformat())
+        cameras.add(taken.camera)
+        metadata.update(taken.metadata)
         frames += len(taken.frame_ids)
         points += int(good.sum())
         barycentric &= taken.barycentric
@@ -153,8 +169,17 @@ def _contents(reading: Reading) -> Contents:
             first = Point(taken.star_ids[star], float(taken.bjd_tdb[frame]), mag, mag_err)
     if first is None:
         raise InputError(f"no usable measurement: {'; '.join(reading.notes.losses())}")
-    shown = list(stars)[:_SHOWN_STARS]
-    rows = reading.notes.rows
     return Contents(
-        len(stars), shown, len(dates), dates[0], dates[-1], frames, rows, points, barycentric, first
+        len(stars),
+        list(stars)[:_SHOWN_STARS],
+        sorted(cameras - {""}),
+        [name for name in METADATA if name in metadata],
+        len(dates),
+        min(dates),
+        max(dates),
+        frames,
+        reading.notes.rows,
+        points,
+        barycentric,
+        first,
     )

@@ -10,7 +10,8 @@ from streamer.photometry import Direction
 from streamer.readers import cells, positions, vocabulary
 from streamer.readers.brightness import find_values
 from streamer.readers.clock import LONGEST_SPREAD_DAYS, Clock
-from streamer.readers.options import ReadOptions
+from streamer.readers.metadata import find_metadata
+from streamer.readers.options import NO_COLUMN, ReadOptions
 from streamer.readers.products import recognise
 from streamer.readers.products.conventions import Product, Value
 from streamer.readers.table import Batch, Table, key
@@ -34,7 +35,11 @@ class Layout:
     frame_ids_last: bool
     """Whether the frame column can be trusted to name a frame for the whole season."""
     group_columns: Sequence[str]
-    camera_column: str | None
+    names_cameras: bool
+    """Whether the first of them is a column of cameras, and not just of filters or the like."""
+    header_group: Sequence[str]
+    """What the header of one frame says of its site, camera and filter."""
+    image_column: str | None
     """A frame id that starts with the camera's number."""
     position_columns: Sequence[str]
     position: Direction | None
@@ -44,8 +49,9 @@ class Layout:
 
     def columns(self) -> list[str]:
         """The columns that must be read."""
-        names = [self.star_column, self.frame_column, self.camera_column, *self.clock.needs()]
+        names = [self.star_column, self.frame_column, self.image_column, *self.clock.needs()]
         names += [name for value in self.values for name in (value.column, value.error, value.flag)]
+        names += [q.source for value in self.values for q in value.metadata.values() if not q.in_header]
         return [name for name in (*names, *self.group_columns, *self.position_columns) if name]
 
 
@@ -70,14 +76,11 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
     frame_column = table.choose(
         options.frame_column, "--frame-column", vocabulary.FRAME + vocabulary.FRAME_COUNTER
     )
-    if options.group_column:
-        groups = [table.choose(options.group_column, "--group-column")]
-    else:
-        groups = [*table.matching(product.groups)] or [
-            table.find(vocabulary.FILTER),
-            *table.matching(vocabulary.CAMERA),
-        ]
-    group_columns = [name for name in groups if name]
+    camera_column, group_columns = _group_columns(table, product, options)
+    taken = {star_column or "", *clock.needs(), *(n for v in values for n in (v.column, v.error or ""))}
+    values = [replace(v, metadata=find_metadata(table, product, clock, v, taken)) for v in values]
+    in_one_frame = not clock.columns and not group_columns and not options.group_column
+    entries = (table.says(*spellings) for spellings in vocabulary.CAMERA_IN_HEADER if in_one_frame)
     if star_column is None and not options.star_column:
         _check_one_star(table, clock, values[0], group_columns)
     ra, dec = table.find(vocabulary.RA), table.find(vocabulary.DEC)
@@ -96,12 +99,29 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
         frame_column,
         frame_ids_last=bool(options.frame_column) or frame_column in table.matching(vocabulary.FRAME),
         group_columns=group_columns,
-        camera_column=table.find(["imageid"]) if product.camera_digits and not options.group_column else None,
+        names_cameras=camera_column is not None,
+        header_group=[entry for entry in entries if entry],
+        image_column=table.find(["imageid"]) if product.camera_digits and not options.group_column else None,
         position_columns=(ra, dec) if ra and dec else (),
         position=in_header or positions.from_name(stated_id or "") or positions.from_name(star_id),
         longitude_deg=positions.angle_deg(site or ""),
         remarks=[*table.remarks, *clock.remarks, *remarks],
     )
+
+
+def _group_columns(table: Table, product: Product, options: ReadOptions) -> tuple[str | None, list[str]]:
+    """The column of cameras, if there is one, and all the columns that set groups apart, with it first."""
+    if options.group_column:
+        groups = [table.choose(options.group_column, "--group-column")]
+    else:
+        usual = [*table.matching(vocabulary.CAMERA + vocabulary.LIKE_CAMERA), table.find(vocabulary.FILTER)]
+        groups = [*table.matching(product.groups)] or usual
+    camera = table.choose(options.camera_column, "--camera-column")
+    if (options.camera_column or "").lower() == NO_COLUMN:
+        groups = [name for name in groups if name not in table.matching(vocabulary.CAMERA)]
+    elif not camera and not options.only_group:  # whose use is to give one camera a field of its own
+        camera = next((name for name in table.matching(vocabulary.CAMERA) if name in groups), None)
+    return camera, [name for name in dict.fromkeys([camera, *groups]) if name]
 
 
 def is_catalog(table: Table, options: ReadOptions) -> bool:

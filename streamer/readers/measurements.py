@@ -1,6 +1,6 @@
 """Files as rows of time, magnitude and error, with a count of every row that is left out."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from streamer.arrays import F64, I32, Mask
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
-from streamer.photometry import Direction
+from streamer.photometry import METADATA, Direction
 from streamer.readers import cells, positions
 from streamer.readers.catalog.properties import PROPERTIES
 from streamer.readers.catalog.sources import sources_in
 from streamer.readers.formats import open_table
 from streamer.readers.layout import Layout, find_layout, is_catalog, lists_ephemerides
+from streamer.readers.metadata import read_metadata
 from streamer.readers.names import Names
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
@@ -37,6 +38,20 @@ ROW = np.dtype(
     ]
 )
 Rows = NDArray[Any]
+"""Of `ROW`, and then a float for each of the `METADATA` that their files have."""
+
+UNLABELLED = ("flux", "mag")
+"""The groups of rows that no column sets apart. One star's fluxes and magnitudes share no zero point."""
+
+
+def row_type(metadata: Container[str]) -> np.dtype[Any]:
+    """The type of rows that have these metadata."""
+    return np.dtype(ROW.descr + [(name, "f4") for name in METADATA if name in metadata])
+
+
+def metadata_of(rows: Rows) -> Sequence[str]:
+    """The names of the metadata that these rows have."""
+    return (rows.dtype.names or ())[len(ROW.descr) :]
 
 
 @dataclass
@@ -54,12 +69,16 @@ class Measurements:
     headers: dict[int, dict[str, float | str]] = field(default_factory=dict)
     """By star, the catalogue values that its file's header gives."""
     field_position: Direction | None = None
-    longitude_deg: float | None = None
+    longitudes_deg: dict[int, float] = field(default_factory=dict)
+    """By group, as the headers give them."""
+    names_cameras: bool = False
+    """Whether a flag or a column of cameras was given."""
     in_space: bool = False
     frame_ids_last: bool = True
     unstated_times: str | None = None
     """The file and column of times that may or may not be corrected for light travel already."""
     _first_files: dict[str, Path] = field(default_factory=dict)
+    _unlabelled_stars: dict[bool, set[int]] = field(default_factory=lambda: {True: set(), False: set()})
 
     def layouts(self, paths: Iterable[Path]) -> Iterator[Layout]:
         """Open each file and yield its layout, passing over the tables that are not photometry."""
@@ -124,6 +143,10 @@ class Measurements:
             for number, name in enumerate(self.stars.names)
         ]
 
+    def in_flux_and_mag(self) -> bool:
+        """Whether a star has both fluxes and magnitudes, and no column that sets them apart."""
+        return not self._unlabelled_stars[True].isdisjoint(self._unlabelled_stars[False])
+
     def described(self, star: int, position: Direction) -> CatalogStar:
         """What a star's own file says of it."""
         place = {"star_id": self.stars.names[star], "ra": position[0], "dec": position[1]}
@@ -159,8 +182,7 @@ class Measurements:
             self.notes.remark("no errors are given, so they are estimated from the scatter", table.path)
         if not layout.clock.place_stated:
             self.unstated_times = self.unstated_times or f"{table.path}: column {layout.clock.columns[0]!r}"
-        if self.longitude_deg is None:
-            self.longitude_deg = layout.longitude_deg
+        self.names_cameras |= layout.names_cameras or bool(self.options.camera)
         self.in_space |= layout.product.in_space
         self.frame_ids_last &= layout.frame_ids_last or not layout.frame_column
         if layout.star_column:
@@ -187,7 +209,8 @@ class Measurements:
                 known["tic_id"] = tic_id
 
     def _rows(self, layout: Layout, batch: Batch, rows_before: int) -> Iterator[Rows]:
-        common = np.empty(len(batch), ROW)
+        metadata = {name for value in layout.values for name in value.metadata}
+        common = np.empty(len(batch), row_type(metadata))
         common["jd_tdb"] = layout.clock.jd_tdb(layout.table, batch)
         common["place"] = layout.clock.place
         common["frame"] = self._ids(layout, batch, layout.frame_column, self.frames)
@@ -201,6 +224,13 @@ class Measurements:
             if layout.position_columns:
                 self._locate(layout, batch, rows["star"])
             rows["group"], unwanted = self._groups(layout, batch, value)
+            if self.groups.names[rows["group"][0]] in UNLABELLED:
+                self._unlabelled_stars[value.is_flux].update(
+                    np.flatnonzero(np.bincount(rows["star"] + 1)[1:]).tolist()
+                )
+            known = read_metadata(layout.table, batch, value.metadata)
+            for name in metadata:
+                rows[name] = known.get(name, np.nan)
             rows["mag"], rows["mag_err"], faults = magnitudes(layout, batch, value)
             unplaced = [
                 (
@@ -243,16 +273,16 @@ class Measurements:
         return known.numbers(codes, ids)
 
     def _groups(self, layout: Layout, batch: Batch, value: Value) -> tuple[I32, Mask]:
-        """Each row's zero point, and the rows that `--only-group` leaves out."""
+        """Each row's group, and the rows that `--only-group` leaves out."""
         parts = [cells.labels(batch.columns[name]) for name in layout.group_columns]
-        if layout.camera_column:
-            codes, ids = cells.labels(batch.columns[layout.camera_column])
+        if layout.image_column:
+            codes, ids = cells.labels(batch.columns[layout.image_column])
             camera_codes, cameras = cells.labels(
                 pa.array([text[: layout.product.camera_digits] for text in ids])
             )
             parts.append((camera_codes[codes], cameras))
         codes = np.zeros(len(batch), np.int32)
-        groups: list[tuple[str, ...]] = [(layout.product.season,)]
+        groups: list[tuple[str, ...]] = [(layout.product.season, *layout.header_group)]
         for part_codes, labels in parts:
             pairs, inverse = np.unique(codes.astype(np.int64) * len(labels) + part_codes, return_inverse=True)
             codes = inverse.astype(np.int32)
@@ -260,11 +290,17 @@ class Measurements:
         names = ["/".join(filter(None, group)) for group in groups]
         only = self.options.only_group
         unwanted = np.array(
-            [only not in (None, name, *group) for name, group in zip(names, groups, strict=True)]
+            [
+                only not in (None, *group) and sorted((only or "").split("/")) != sorted(name.split("/"))
+                for name, group in zip(names, groups, strict=True)
+            ]
         )
-        # Fluxes and magnitudes of one star do not share a zero point either.
-        unnamed = "flux" if value.is_flux else "mag"
-        return self.groups.numbers(codes, [name or unnamed for name in names]), unwanted[codes]
+        names = [name or UNLABELLED[not value.is_flux] for name in names]
+        numbers = self.groups.numbers(codes, names)
+        if layout.longitude_deg is not None:
+            for name in names:
+                self.longitudes_deg.setdefault(self.groups.number(name), layout.longitude_deg)
+        return numbers, unwanted[codes]
 
     def _locate(self, layout: Layout, batch: Batch, star: I32) -> None:
         """Take the position of each new star from its first row."""

@@ -1,7 +1,7 @@
 """What a user can say about their files. None leaves the matter to the reader."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
@@ -28,8 +28,11 @@ class ReadOptions:
     star_id: str | None = None
     """Every file is of this one star."""
     frame_column: str | None = None
+    camera: str | None = None
+    """Every file is from this camera."""
+    camera_column: str | None = None
     group_column: str | None = None
-    """The filter or camera, each of which has its own zero point."""
+    """The filter or the like. Each is a camera, unless the files hold only one."""
     only_group: str | None = None
     position: Direction | None = None
     """Of the star, or of the field's centre."""
@@ -38,6 +41,8 @@ class ReadOptions:
     encoding: str | None = None
     catalog: Sequence[CatalogStar] = ()
     """Gives the stars' positions, for the barycentric correction."""
+    known_cameras: Mapping[str, str] = field(default_factory=dict)
+    """The camera that each group's name was given when the field was fed before."""
 
     def __post_init__(self) -> None:
         if self.longitude_deg is not None and not -180 <= self.longitude_deg <= 360:

@@ -1,11 +1,12 @@
 """Where to cut the nights and what to call them, from the site's longitude or else from the daytime gap."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from streamer.arrays import F64
+from streamer.arrays import F64, Mask
 from streamer.photometry import Direction
 from streamer.readers.notes import Notes
 from streamer.times import J2000_JD, ORDINAL_JD
@@ -16,6 +17,7 @@ SLOTS_A_DAY = 96
 _ORDINAL_NOON_JD = round(ORDINAL_JD + 0.5)
 _SHORTEST_DAYTIME_DAYS = 3 / 24
 _FULL_NIGHT_DAYS = 9 / 24
+_NEAR_SLOTS = 4
 _FURTHEST_FROM_MIDNIGHT_DAYS = 9 / 24
 
 
@@ -40,7 +42,48 @@ def at_longitude(longitude_deg: float) -> Calendar:
     return Calendar(round(-east_deg / 360 * SLOTS_A_DAY))
 
 
-def find_calendar(
+def find_calendars(
+    slots: Mapping[str, list[int]],
+    given_deg: float | None,
+    headers_deg: Mapping[str, float],
+    field: Direction | None,
+    notes: Notes,
+) -> dict[str, Calendar]:
+    """Each camera's calendar, from the slots in which it observes.
+
+    One whose hours lie within another's is taken to share its site, since a few hours say little of where
+    noon is. In a network, the given longitude holds only for the cameras that it puts in the night.
+    """
+    hours = {
+        camera: np.bincount(np.array(s) % SLOTS_A_DAY, minlength=SLOTS_A_DAY) > 0
+        for camera, s in slots.items()
+    }
+    sites: dict[str, list[str]] = {}
+    for camera in sorted(slots, key=lambda camera: (-hours[camera].sum(), camera)):
+        alike = (first for first in sites if headers_deg.get(first) == headers_deg.get(camera))
+        site = next((first for first in alike if _within(hours[camera], hours[first])), camera)
+        sites.setdefault(site, []).append(camera)
+    calendars: dict[str, Calendar] = {}
+    for site, cameras in sites.items():
+        phases = (np.flatnonzero(hours[site]) + 0.5) / SLOTS_A_DAY
+        elsewhere = given_deg is not None and len(sites) > 1 and not _all_at_night(phases, given_deg)
+        if elsewhere:
+            notes.remark(f"camera {site!r} observes by day at --longitude {given_deg:g}, so it is elsewhere")
+        pooled = [slot for camera in cameras for slot in slots[camera]]
+        calendar = _find_calendar(
+            pooled, None if elsewhere else given_deg, headers_deg.get(site), field, notes
+        )
+        calendars |= dict.fromkeys(cameras, calendar)
+    return calendars
+
+
+def _within(hours: Mask, others: Mask) -> bool:
+    """Whether some times of day are all close to others, which leave a gap for the daytime."""
+    near = np.any([np.roll(others, shift) for shift in range(-_NEAR_SLOTS, _NEAR_SLOTS + 1)], axis=0)
+    return bool(near[hours].all() and not near.all())
+
+
+def _find_calendar(
     slots: list[int], given_deg: float | None, header_deg: float | None, field: Direction | None, notes: Notes
 ) -> Calendar:
     """The site's calendar: from the given longitude, or the header's, or else the daytime gap in the data.

@@ -3,11 +3,12 @@
 import tempfile
 import weakref
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from streamer.arrays import I64
-from streamer.readers.measurements import ROW, Rows
+from streamer.readers.measurements import Rows, metadata_of, row_type
 
 MEMORY_BYTES = 32 << 20
 """More than this goes to a nameless temporary file, which the system removes however the process ends."""
@@ -19,32 +20,36 @@ class Spill:
         weakref.finalize(self, self._file.close)
         self._size = 0
         self._waiting: list[tuple[Rows, I64]] = []
-        self._waiting_rows = 0
-        self._pieces: dict[int, list[tuple[int, int]]] = {}
+        self._waiting_bytes = 0
+        self._pieces: dict[int, list[tuple[int, int, np.dtype[Any]]]] = {}
+        """By bucket, each piece's place in the file, its count of rows and their type."""
 
     def add(self, rows: Rows, bucket: I64) -> None:
         """Set rows aside, each in the bucket given for it."""
         # Thousands of small files would each leave a sliver in every bucket, so they are gathered first.
         self._waiting.append((rows, bucket))
-        self._waiting_rows += len(rows)
-        if 4 * self._waiting_rows * ROW.itemsize > MEMORY_BYTES:
+        self._waiting_bytes += rows.nbytes
+        if 4 * self._waiting_bytes > MEMORY_BYTES:
             self._flush()
 
     def _flush(self) -> None:
-        if not self._waiting_rows:
+        if not self._waiting_bytes:
             return
-        rows, bucket = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
-        self._waiting, self._waiting_rows = [], 0
+        kind = row_type({name for rows, _ in self._waiting for name in metadata_of(rows)})
+        rows = np.concatenate([_widened(rows, kind) for rows, _ in self._waiting])
+        bucket = np.concatenate([bucket for _, bucket in self._waiting])
+        self._waiting, self._waiting_bytes = [], 0
         if (np.diff(bucket) < 0).any():
             above = bucket - bucket.min()
             order = np.argsort(above.astype(np.min_scalar_type(above.max())), kind="stable")  # a radix sort
             rows, bucket = rows.take(order), bucket[order]
         starts = np.flatnonzero(np.diff(bucket, prepend=bucket[0] - 1))
         for start, count in zip(starts.tolist(), np.diff(starts, append=len(rows)).tolist(), strict=True):
-            self._pieces.setdefault(int(bucket[start]), []).append((self._size + start, count))
-        self._file.seek(self._size * ROW.itemsize)
+            piece = self._size + start * kind.itemsize, count, kind
+            self._pieces.setdefault(int(bucket[start]), []).append(piece)
+        self._file.seek(self._size)
         self._file.write(rows.view(np.uint8).data)
-        self._size += len(rows)
+        self._size += rows.nbytes
 
     def buckets(self) -> list[int]:
         """The numbers of the buckets that hold rows, ascending."""
@@ -55,10 +60,25 @@ class Spill:
         """The rows of these buckets; those of one bucket are in the order in which they came."""
         self._flush()
         pieces = [piece for bucket in buckets for piece in self._pieces.get(bucket, ())]
-        rows = np.empty(sum(count for _, count in pieces), ROW)
+        widest = row_type({name for kind in {kind for _, _, kind in pieces} for name in kind.names or ()})
+        rows = np.empty(sum(count for _, count, _ in pieces), widest)
         done = 0
-        for start, count in pieces:
-            self._file.seek(start * ROW.itemsize)
-            self._file.readinto(rows[done : done + count].view(np.uint8).data)
+        for start, count, kind in pieces:
+            self._file.seek(start)
+            if kind == widest:
+                self._file.readinto(rows[done : done + count].view(np.uint8).data)
+            else:
+                piece = np.frombuffer(self._file.read(count * kind.itemsize), kind)
+                rows[done : done + count] = _widened(piece, widest)
             done += count
         return rows
+
+
+def _widened(rows: Rows, kind: np.dtype[Any]) -> Rows:
+    """The rows in a type with more metadata, which are unknown."""
+    if rows.dtype == kind:
+        return rows
+    wide = np.empty(len(rows), kind)
+    for name in kind.names or ():
+        wide[name] = rows[name] if name in (rows.dtype.names or ()) else np.nan
+    return wide

@@ -39,9 +39,31 @@ ERROR = _words("err error errors sigma sig unc uncertainty stderr e")
 
 FLAG = _words("flag flags quality qualityflag qualityflags qflag qual catflags photflag tessflags bad isbad")
 FILTER = _words("filter filtername filtercode filterid filt photfilter band passband bandpass fid")
-CAMERA = _words("camera cameraid cam instrument telescope site observer observercode sector quarter")
+CAMERA = _words("camera cameraid cam")
+LIKE_CAMERA = _words("instrument telescope site observer observercode sector quarter")
+CAMERA_IN_HEADER = (_words("siteid site observat"), ("telescop",), _words("camera instrume"), ("filter",))
+"""What sets a frame's camera apart; of each, the first entry that the header has."""
 PERIOD = _words("period perioddays")
 EXPOSURE = _words("exptime exposure exposuretime texp")
+
+METADATA = {
+    "airmass": _words("airmass amass secz"),
+    "fwhm": _words("fwhm fwhmimage fwhmmean fwhmpix fwhmpx fwhmarcsec fwhmworld seeing"),
+    "sky": _words("sky skylevel skybkg skybackground skypixel msky background backgr bkg bg"),
+    "pier_side": _words("pierside sideofpier pier"),
+}
+METADATA_IN_HEADER = METADATA | {
+    "fwhm": (*METADATA["fwhm"], "l1fwhm"),
+    "sky": (*METADATA["sky"], "backgrnd", "skyback", "l1median"),
+}
+ZENITH_DISTANCE = _words("zenithdistance zenithangle zd")
+CENTROIDS = tuple(
+    (name.replace("?", "x"), name.replace("?", "y"))
+    for name in _words(
+        "? ?winimage ?image ?psfimage ?win ?centroid centroid? ?center ?centre ?cen ?fit ?pix ?pixel ?pos",
+        "ccd? ?ccd",
+    )
+)
 
 RA = _words(
     "ra radeg raj2000 ra2000 raicrs rightascension alpha alphaj2000 raobj objra rahours rah rahms",

@@ -59,6 +59,7 @@ def _print_contents(contents: "Contents") -> None:
         "As one field",
         {
             "stars": f"{contents.stars:,}: {', '.join(contents.first_stars)}{more}",
+            "cameras": ", ".join(contents.cameras) or "one, unnamed",
             "nights": f"{contents.nights:,}, from {contents.first_night} to {contents.last_night}",
             "frames": f"{contents.frames:,}",
             "good points": f"{contents.points:,} of {contents.rows:,} rows",

@@ -14,6 +14,16 @@ Times = Mapping[tuple[str, ...], TimeFormat]
 
 
 @dataclass(frozen=True)
+class Quantity:
+    """Where one of a point's `METADATA` stands."""
+
+    source: str
+    """A column, or an entry of the header."""
+    convert: Callable[[F64], F64] | None = None
+    in_header: bool = False
+
+
+@dataclass(frozen=True)
 class Value:
     """A column of brightness, with the columns that go with it."""
 
@@ -28,6 +38,9 @@ class Value:
     star_id: str | None = None
     """Set in a table that has a column for each star."""
     position: Direction | None = None
+    corrected: bool = False
+    """Whether its pipeline has taken out the systematics."""
+    metadata: Mapping[str, Quantity] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,13 @@ class Product:
     pm_unit_mas: float = 1.0
     """Of the proper motions in the header."""
     in_space: bool = False
+    metadata: Mapping[str, Quantity] = field(default_factory=dict)
+    """In place of the usual names."""
+
+
+def secant(zenith_deg: F64) -> F64:
+    """The airmass at a distance from the zenith."""
+    return 1 / np.cos(np.radians(zenith_deg))
 
 
 def any_bit(flags: F64, mask: int) -> Mask:

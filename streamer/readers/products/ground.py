@@ -6,10 +6,13 @@ import numpy as np
 
 from streamer.arrays import F64, Mask
 from streamer.readers import cells
-from streamer.readers.products.conventions import Product, Times, Value, any_bit
+from streamer.readers.products.conventions import Product, Quantity, Times, Value, any_bit, secant
 from streamer.readers.table import Table, key
 from streamer.readers.time_format import MJD_ZERO, RJD_ZERO, TimeFormat
 from streamer.times import SECOND_DAYS, Place
+
+_WASP_STEPS_A_PIXEL = 16
+_FWHM_PER_SIGMA = 2.3548
 
 
 def wasp(table: Table, detrended: bool) -> Product | None:
@@ -29,8 +32,8 @@ def wasp(table: Table, detrended: bool) -> Product | None:
         [
             Value("flux2", True, "flux2err"),
             Value("mag2", False, "mag2err"),
-            Value("tammag2", False, "tammag2err", "flag", uncorrected),
-            Value("tamflux2", True, "tamflux2err", "flag", uncorrected),
+            Value("tammag2", False, "tammag2err", "flag", uncorrected, corrected=True),
+            Value("tamflux2", True, "tamflux2err", "flag", uncorrected, corrected=True),
         ],
         times={
             ("tmid",): TimeFormat(Place.SUN, "utc", zero_jd, SECOND_DAYS),
@@ -39,6 +42,7 @@ def wasp(table: Table, detrended: bool) -> Product | None:
         zero_point_mag=15.0,
         star_id=f"1SWASP {named[1]}" if named else None,
         camera_digits=3,
+        metadata={axis: Quantity("ccd" + axis, lambda steps: steps / _WASP_STEPS_A_PIXEL) for axis in "xy"},
     )
 
 
@@ -52,7 +56,7 @@ def hat(table: Table, detrended: bool) -> Product | None:
     best = re.search(r"\d{3}", table.says("lcbestaperture") or "")
     chosen = best[0] if best and best[0] in apertures else apertures[0]
     values = [
-        Value(stage + aperture, False, "aie" + aperture, "aiq" + aperture)
+        Value(stage + aperture, False, "aie" + aperture, "aiq" + aperture, corrected=stage in ("aep", "atf"))
         for stage in ("aim", "arm", "aep", "atf")
         for aperture in dict.fromkeys(apertures)
     ]
@@ -66,6 +70,15 @@ def hat(table: Table, detrended: bool) -> Product | None:
             ("rjd",): TimeFormat(Place.EARTH, "utc", RJD_ZERO),
         },
         groups=["stf", "ccd", "fld", "flt"],
+        metadata={
+            "airmass": Quantity("izd", secant),
+            "fwhm": Quantity("fsv", lambda sharpness: _FWHM_PER_SIGMA / np.sqrt(sharpness)),  # S is 1/σ²
+            "sky": Quantity("bgv"),
+            # The mounts do not flip, but they flex one way before the meridian and the other way after it.
+            "pier_side": Quantity("iha", lambda hour_angle: np.heaviside(hour_angle, 1)),
+            "x": Quantity("xcc"),
+            "y": Quantity("ycc"),
+        },
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.photometry import Direction
 from streamer.readers import positions, time_format
-from streamer.readers.products.conventions import Product, Value
+from streamer.readers.products.conventions import Product, Quantity, Value
 from streamer.readers.table import Table, key
 from streamer.readers.time_format import RJD_ZERO, TimeFormat
 from streamer.times import Place
@@ -40,6 +40,13 @@ def astroimagej(table: Table, detrended: bool) -> Product | None:
                 # Every file has its T1.
                 star_id=f"{table.stem} {aperture.upper()}" if detrended else aperture.upper(),
                 position=position("ra" + aperture, "dec" + aperture) or position("raobj2k", "decobj2k"),
+                metadata={
+                    "airmass": Quantity("airmass"),
+                    "fwhm": Quantity(("fwhm" if table.has("fwhm" + aperture) else "width") + aperture),
+                    "sky": Quantity("skypixel" + aperture),
+                    "x": Quantity("xfits" + aperture),
+                    "y": Quantity("yfits" + aperture),
+                },
             )
         )
     targets = [value for value, aperture in zip(values, apertures, strict=True) if aperture.startswith("t")]

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from streamer.arrays import F64, Mask
-from streamer.readers.products.conventions import Product, Times, Value, any_bit
+from streamer.readers.products.conventions import Product, Quantity, Times, Value, any_bit
 from streamer.readers.table import Table, key
 from streamer.readers.time_format import BKJD, BTJD, RJD_ZERO, TimeFormat
 from streamer.times import Place
@@ -37,18 +37,21 @@ def kepler_or_tess(table: Table, detrended: bool) -> Product | None:
         stand_ins = ["sapfluxerr"] if flux == "pdcsapflux" else []
         return next((name for name in (flux + "err", *stand_ins) if table.has(name)), None)
 
-    fluxes = ("sapflux", "fraw", "kspsapflux", "detflux", "pdcsapflux", "flux")
+    raw = ("sapflux", "fraw")
+    fluxes = (*raw, "kspsapflux", "detflux", "pdcsapflux", "flux")
     seasons = (
         f"{name} {table.header[name]}" for name in ("sector", "quarter", "campaign") if table.says(name)
     )
     product = Product(
         "Kepler" if kepler else "TESS" if tess else "Kepler or TESS",
-        [Value(name, True, error(name), flag, is_bad) for name in fluxes],
+        [Value(name, True, error(name), flag, is_bad, corrected=name not in raw) for name in fluxes],
         times={("timespacecraft", "timecorr"): BKJD},
         zero_point_mag=20.44 if tess else 25.0,
         season=next(seasons, ""),
         pm_unit_mas=1000.0 if kepler else 1.0,
         in_space=True,
+        # The pointing, from other stars. A star's own centroid moves in an eclipse, and would fit it away.
+        metadata={"x": Quantity("poscorr1"), "y": Quantity("poscorr2")},
     )
     times = table.find(["time"])
     if (kepler or tess) and times and not table.unit(times) and not table.says("timesys", "bjdrefi"):
@@ -63,7 +66,7 @@ def k2sff(table: Table, detrended: bool) -> Product | None:
     """The conventions of a K2SFF light curve; None for any other table."""
     if not table.has("t", "fraw", "fcor"):
         return None
-    values = [Value(name, True, flag="moving") for name in ("fraw", "fcor")]
+    values = [Value(name, True, flag="moving", corrected=name == "fcor") for name in ("fraw", "fcor")]
     return Product("K2SFF", values, times={("t",): BKJD}, season=table.says("campaign") or "", in_space=True)
 
 
@@ -72,7 +75,7 @@ def cdips(table: Table, detrended: bool) -> Product | None:
     if not table.has("tmidbjd", "irm2", "ire2"):
         return None
     values = [
-        Value(stage + aperture, False, "ire" + aperture, "irq" + aperture)
+        Value(stage + aperture, False, "ire" + aperture, "irq" + aperture, corrected=stage != "irm")
         for stage, apertures in (("irm", "213"), ("pca", "132"), ("tfa", "132"))
         for aperture in apertures
     ]
@@ -86,7 +89,10 @@ def corot(table: Table, detrended: bool) -> Product | None:
         return None
     return Product(
         "CoRoT",
-        [Value("whiteflux" + stage, True, flag="status" + stage) for stage in ("", "fil", "sys")],
+        [
+            Value("whiteflux" + stage, True, flag="status" + stage, corrected=stage == "sys")
+            for stage in ("", "fil", "sys")
+        ],
         times={("datebartt",): TimeFormat(Place.BARYCENTRE, "tt", RJD_ZERO)},
         star_id=(number := table.says("corotid")) and f"CoRoT {number}",
         season=table.says("runcode") or "",

@@ -84,19 +84,6 @@ def test_frame_numbers_that_start_again_do_not_name_frames(write, nights):
     assert "recur at other times" in notes
 
 
-def test_cameras_are_brought_to_one_level_star_by_star(write, nights):
-    offsets = {"a": 0.3, "b": -0.2}
-    rows = [
-        (star, camera, 2460000.4 + frame / 100, 11 + (camera == "west") * offset)
-        for star, offset in offsets.items()
-        for camera, frames in (("east", range(4)), ("west", range(2, 5)))
-        for frame in frames
-    ]
-    (night,), notes = nights(write(long_table("star_id,camera,bjd_tdb,mag", rows)))
-    np.testing.assert_allclose(night.photometry.mag, np.full((2, 7), 11), rtol=1e-6)
-    assert "from west are shifted to its level in east" in notes
-
-
 def test_order_batches_and_spilling_make_no_difference(write, nights, monkeypatch):
     random = np.random.default_rng(3)
     times = [2460000.4 + day + frame / 200 for day in range(4) for frame in range(12)]
