@@ -9,9 +9,10 @@ from streamer.messages.alert import Alert
 from streamer.pipeline.replay import replay
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
+from streamer.simulate.network import Survey
 from streamer.simulate.scenario import Scenario
 from streamer.simulate.score import Score, score
-from streamer.simulate.season import Season, simulate
+from streamer.simulate.season import simulate
 from streamer.store.folder import Folder
 
 # Thresholds were set on seeds below 100, so these are the ones to quote.
@@ -30,7 +31,7 @@ def season_score(scenario: Scenario, science: Science, threads: int) -> tuple[Sc
     return result, len({alert.candidate_id for alert in alerts}), len(alerts)
 
 
-def print_false_alerts(season: Season, result: Score, alerts: list[Alert]) -> None:
+def print_false_alerts(season: Survey, result: Score, alerts: list[Alert]) -> None:
     """Print the first stars without an eclipse that were alerted: each one's kind and first alert."""
     truths = {truth.star_id: truth for truth in season.truth}
     for star_id in result.false_alerts[:MOST_LISTED]:
