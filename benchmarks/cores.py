@@ -9,6 +9,7 @@ from statistics import median
 from benchmarks.measure import describe_machine, fastest, print_table
 from streamer.cores import map_on_cores
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.settings import Science
@@ -36,7 +37,7 @@ def main() -> None:
     seconds: dict[int, list[float]] = {1: [], options.cores: []}
     signals, limits = None, []
     for cores in TURNS * list(seconds):
-        findings = examine_field(data, model, context, science, cores)
+        findings = examine_field([Camera(data, model)], context, science, cores)
         if signals is not None and findings.signals != signals:
             raise RuntimeError(f"{cores} cores gave other signals")
         signals = findings.signals

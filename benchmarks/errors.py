@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.quality import FRESH_SEEDS
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.settings import Science
@@ -21,7 +22,7 @@ def misses(scenario: Scenario) -> list[tuple[float, float]]:
     context = Context(season.catalog, reference=CENTRE)
     planets = {truth.star_id: truth for truth in season.truth if truth.kind == "planet"}
     rows = []
-    for signal in examine_field(data, batch.fit(data, science.detrend), context, science).signals:
+    for signal in examine_field([Camera(data, batch.fit(data, science.detrend))], context, science).signals:
         truth = planets.get(signal.star_id)
         if truth and signal.passed and match(truth, signal) == "right":
             cycles = (signal.epoch_bjd_tdb - truth.epoch_bjd_tdb) / truth.period_days

@@ -22,10 +22,11 @@ import numpy as np
 
 from benchmarks.measure import apart, describe_machine, fastest, new_process, peak_mb, print_table
 from streamer.arrays import F32, F64, I32
-from streamer.science.search import field, kernel, lanes
+from streamer.science import lanes
+from streamer.science.lanes import LANES
+from streamer.science.search import field, kernel
 from streamer.science.search.fold import fold, in_phase_order
 from streamer.science.search.grid import Grid, plan
-from streamer.science.search.lanes import LANES
 from streamer.science.search.peaks import SearchResult
 from streamer.science.search.tables import tabulate
 from streamer.science.search.timeline import arrange

@@ -13,6 +13,7 @@ from benchmarks.quality import FRESH_SEEDS
 from streamer.arrays import F64
 from streamer.photometry import FieldData, in_memory
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.settings import Science
@@ -50,7 +51,9 @@ def row(label: str, detrend: DetrendSettings) -> list[str]:
         season = simulate(Scenario(stars=2500, planet_rate=0.08, seed=seed))
         (data, spotted), due = with_spots(season), expected(season)
         context = Context(season.catalog, reference=CENTRE)
-        signals = examine_field(data, batch.fit(data, detrend), context, Science(detrend=detrend)).signals
+        signals = examine_field(
+            [Camera(data, batch.fit(data, detrend))], context, Science(detrend=detrend)
+        ).signals
         for truth in (truth for truth in season.truth if truth.star_id in spotted):
             own = [signal for signal in signals if signal.passed and signal.star_id == truth.star_id]
             if truth.kind == "planet":

@@ -38,12 +38,12 @@ class Photometry:
     metadata: Mapping[str, F32] = field(default_factory=dict)
     """By a name in `METADATA`: [star, frame], or [frame] where all stars share it. NaN is unknown."""
 
-    def part(self, stars: slice, frames: slice) -> "Photometry":
+    def part(self, stars: slice, frames: slice | I64) -> "Photometry":
         """Gives some of the stars on some of the frames."""
         return replace(
             self,
             star_ids=self.star_ids[stars],
-            frame_ids=self.frame_ids[frames],
+            frame_ids=[self.frame_ids[frame] for frame in np.arange(len(self.frame_ids))[frames].tolist()],
             bjd_tdb=self.bjd_tdb[frames],
             mag=self.mag[stars, frames],
             mag_err=self.mag_err[stars, frames],
@@ -64,9 +64,10 @@ class Night:
 
 @dataclass(frozen=True)
 class FieldData:
-    """All that a field holds, read a rectangle at a time so that memory does not follow its size.
+    """All that one camera holds, read a rectangle at a time so that memory does not follow its size.
 
-    Frames are in order of time. Stars are in order of first appearance, so an index never changes.
+    Frames are in order of time. Stars are those of all the field's cameras, in order of first appearance,
+    so an index never changes.
     """
 
     star_ids: Sequence[str]
@@ -77,6 +78,13 @@ class FieldData:
     """Gives `mag` and `mag_err`, C-ordered [star, frame], for a slice of stars and a slice of frames."""
     chunk_stars: int = 8192
     """How many stars to hold at once over all frames. Results must not depend on it."""
+    camera: str = ""
+    metadata: Mapping[str, Callable[[slice, slice], F32]] = field(default_factory=dict)
+    """For each kind that it has, what reads it: [star, frame], or [1, frame] where all stars share it."""
+
+    def read_metadata(self, stars: slice, frames: slice) -> dict[str, F32]:
+        """Gives every kind of metadata for a slice of stars and a slice of frames."""
+        return {name: read(stars, frames) for name, read in self.metadata.items()}
 
     def chunks(self) -> Iterator[slice]:
         """Slices that cover all the stars, `chunk_stars` at a time."""
@@ -85,13 +93,29 @@ class FieldData:
             yield slice(start, min(start + self.chunk_stars, count))
 
 
-def in_memory(star_ids: Sequence[str], bjd_tdb: F64, night: I64, mag: F32, mag_err: F32) -> FieldData:
+def in_memory(
+    star_ids: Sequence[str],
+    bjd_tdb: F64,
+    night: I64,
+    mag: F32,
+    mag_err: F32,
+    camera: str = "",
+    metadata: Mapping[str, F32] | None = None,
+) -> FieldData:
     """A field that is already held as [star, frame] arrays, with its frames in order of time."""
 
     def read(stars: slice, frames: slice) -> tuple[F32, F32]:
         return np.array(mag[stars, frames], np.float32), np.array(mag_err[stars, frames], np.float32)
 
-    return FieldData(star_ids, bjd_tdb, night, read)
+    readers = {name: reader_of(values) for name, values in (metadata or {}).items()}
+    return FieldData(star_ids, bjd_tdb, night, read, camera=camera, metadata=readers)
+
+
+def reader_of(values: F32) -> Callable[[slice, slice], F32]:
+    """Gives what reads metadata that are held as [star, frame] or as [frame]."""
+    if values.ndim == 1:
+        return lambda _stars, frames: np.array(values[None, frames], np.float32)
+    return lambda stars, frames: np.array(values[stars, frames], np.float32)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,60 @@ COMMENT ON COLUMN closings.settings IS 'JSON: what a reprocess sets by dotted na
 
 ALTER TABLE nights ADD COLUMN revised BOOLEAN DEFAULT false;  -- changed since its closing
 ALTER TABLE nights ADD COLUMN held BOOLEAN DEFAULT false;  -- its end has come, and it waits for the others
-ALTER TABLE fields ADD COLUMN revised_at DOUBLE DEFAULT 0;
-ALTER TABLE fields ADD COLUMN revising BOOLEAN DEFAULT false;  -- a night was revised since a new one ended
+
+-- Cameras -------------------------------------------------------------------------------------------------
+
+-- Each camera has its own frames and nights. The one that a message does not name is '', as is format 1's.
+CREATE TABLE cameras (
+    field_id VARCHAR NOT NULL,
+    camera VARCHAR NOT NULL,
+    changed_at DOUBLE NOT NULL,
+    revised_at DOUBLE NOT NULL,
+    revising BOOLEAN NOT NULL  -- a night was revised since a new one ended
+);
+INSERT INTO cameras SELECT field_id, '', changed_at, 0, false FROM fields SEMI JOIN nights USING (field_id);
+
+ALTER TABLE frames ADD COLUMN camera VARCHAR DEFAULT '';
+ALTER TABLE nights ADD COLUMN camera VARCHAR DEFAULT '';
+ALTER TABLE night_quality ADD COLUMN camera VARCHAR DEFAULT '';
+ALTER TABLE closings ADD COLUMN camera VARCHAR DEFAULT '';  -- a reprocess is for all, whatever this says
+
+CREATE OR REPLACE VIEW current_frames AS
+SELECT * FROM frames QUALIFY row_number() OVER (PARTITION BY field_id, frame ORDER BY sequence DESC) = 1;
+
+CREATE OR REPLACE VIEW photometry AS
+WITH corrected AS (
+    SELECT * FROM corrections
+    QUALIFY row_number() OVER (PARTITION BY field_key, star, frame ORDER BY sequence DESC) = 1
+)
+SELECT
+    field_id, star_id, frame_id, night, bjd_tdb,
+    CASE WHEN corrected.sequence IS NULL THEN measurements.mag ELSE corrected.mag END AS mag,
+    coalesce(corrected.mag_err, measurements.mag_err) AS mag_err,
+    camera
+FROM measurements
+LEFT JOIN corrected USING (field_key, star, frame)
+JOIN fields USING (field_key)
+JOIN stars USING (field_id, star)
+JOIN current_frames USING (field_id, frame);
+
+-- Metadata, apart from the measurements so that a field without any pays nothing. In each column the latest
+-- value that is not null counts, and a point's own counts before its frame's.
+CREATE TABLE frame_metadata (
+    field_key INTEGER NOT NULL,
+    sequence BIGINT NOT NULL,
+    frame INTEGER NOT NULL,
+    by_point INTEGER NOT NULL,  -- one bit for each column below, the lowest first: point_metadata has some
+    airmass FLOAT, fwhm FLOAT, sky FLOAT, pier_side FLOAT, x FLOAT, y FLOAT
+);
+
+CREATE TABLE point_metadata (
+    field_key INTEGER NOT NULL,
+    sequence BIGINT NOT NULL,
+    star INTEGER NOT NULL,
+    frame INTEGER NOT NULL,
+    airmass FLOAT, fwhm FLOAT, sky FLOAT, pier_side FLOAT, x FLOAT, y FLOAT
+);
 
 -- Decisions -----------------------------------------------------------------------------------------------
 

@@ -74,11 +74,13 @@ def _noise(db: Transaction, field: str) -> Iterator[Reading]:
 
 def _frames(db: Transaction, field: str) -> Iterator[Reading]:
     fitted = models.load(db, field)
-    if fitted is None or fitted.model is None or not len(fitted.frames):
+    if fitted is None or not fitted.models:
         return
     known = gauges.frame_times(db, field, fitted.sequence)
-    last_night, last_bjd = known[fitted.frames[-1]]
-    of_last_night = [known[frame][0] == last_night for frame in fitted.frames]
+    camera = max(fitted.frames, key=lambda name: known[fitted.frames[name][-1]][1])
+    frames, model = fitted.frames[camera], fitted.models[camera]
+    last_night, last_bjd = known[frames[-1]]
+    of_last_night = [known[frame][0] == last_night for frame in frames]
     yield "field_last_frame_timestamp_seconds", {}, (last_bjd - _UNIX_EPOCH_JD) * 86400
-    yield "field_cloudy_frames_ratio", {}, float(fitted.model.cloudy[of_last_night].mean())
-    yield "field_variance_removed_ratio", {}, fitted.model.variance_removed
+    yield "field_cloudy_frames_ratio", {}, float(model.cloudy[of_last_night].mean())
+    yield "field_variance_removed_ratio", {}, model.variance_removed

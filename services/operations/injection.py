@@ -63,14 +63,15 @@ def _latest(host: Host, field_id: str) -> "tuple[Subject, Field] | None":
         return None
     if (view := latest_view(store, field_id, host.chunk_mb)) is None:
         raise InputError(f"field {field_id!r} has no searched night yet, so there is nothing to inject into")
+    nights = [night for camera in view.cameras for night in camera.data.night.tolist()]
     subject = Subject(
         field_id=field_id,
         sequence=view.sequence,
-        last_night=date.fromordinal(int(view.data.night.max())),
-        nights=len(set(view.data.night.tolist())),
-        frames=len(view.data.bjd_tdb),
-        stars=len(view.data.star_ids),
+        last_night=date.fromordinal(max(nights)),
+        nights=len(set(nights)),
+        frames=len(nights),
+        stars=len(view.cameras[0].data.star_ids),
         settings=view.science,
         settings_hash=view.science.digest(),
     )
-    return subject, Field(view.data, view.model, view.context, view.science, host.threads)
+    return subject, Field(view.cameras, view.context, view.science, host.threads)

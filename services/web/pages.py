@@ -84,7 +84,7 @@ def field(request: Request, host: ThisHost, field_id: str) -> Response:
     if fitted := fitted_field(store, field_id):
         sections["Search"] = [field_charts.selection_chart(stars), fitted.coverage]
         sections["Noise"] = field_charts.noise_charts(stars)
-        sections["Systematics"] = field_charts.basis_charts(fitted.model, fitted.data.bjd_tdb)
+        sections["Systematics"] = field_charts.basis_charts(fitted.cameras)
     return render(request, "field.html", report=report, sections=sections, stage_words=STAGE_WORDS)
 
 

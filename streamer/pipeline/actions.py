@@ -89,7 +89,10 @@ def _redo(folder: Folder, store: Store, decision: Decision) -> None:
     if isinstance(decision.action, Retry):
         folder.home(decision.action.field_id, store)  # as any message does, it draws a replayed field here
     with batch(store) as rows:
-        if action := _not_overruled(decision.action, journal.made_after(rows.db, decision)):
+        later = journal.made_after(rows.db, decision)
+        if isinstance(decision.action, Ruling):
+            _rule(rows, decision.action, [each for each in later if isinstance(each, Ruling)])
+        elif action := _not_overruled(decision.action, later):
             carry_out(rows, action)
         journal.mark(rows.db, decision, "done")
     if decision.action.kind == "retire":
@@ -106,15 +109,15 @@ def carry_out(rows: Batch, action: Action, archive_folder: Path | None = None) -
         case Verdict():
             return _judge(rows.db, action)
         case Ruling():
-            _queue(rows, action.field_id, action.kind, action.nights)
+            _rule(rows, action)
         case Reprocess():
-            _queue(rows, action.field_id, "reprocess", [], action.settings)
+            _queue(rows, action.field_id, "reprocess", None, action.settings)
         case AbandonReprocess():
             closings.forget_reprocess(rows.db, action.field_id)
         case Timeout(kind="idle"):
-            nights.close_until(rows, rows.ledger(action.field_id), date.max, "timeout")
+            nights.close_until(rows, rows.ledger(action.field_id).camera(action.camera), date.max, "timeout")
         case Timeout():
-            nights.release(rows, rows.ledger(action.field_id), "timeout")
+            nights.release(rows, rows.ledger(action.field_id).camera(action.camera), "timeout")
         case Retry():
             accept(rows, decode(_content(rows.store, action)))
         case Dismiss():
@@ -151,10 +154,6 @@ def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
         case Verdict():
             judged = {each.candidate_id for each in later if isinstance(each, Verdict)}
             return None if action.candidate_id in judged else action
-        case Ruling():
-            ruled = {night for each in later if isinstance(each, Ruling) for night in each.nights}
-            left = [night for night in action.nights if night not in ruled]
-            return action.model_copy(update={"nights": left}) if left else None
         case Reprocess() | AbandonReprocess():
             return None if any(isinstance(each, Reprocess | AbandonReprocess) for each in later) else action
         case Retirement():
@@ -179,16 +178,40 @@ def _judge(db: Transaction, verdict: Verdict) -> list[Alert]:
     return alerts
 
 
+def _rule(rows: Batch, ruling: Ruling, later: Sequence[Ruling] = ()) -> None:
+    """Queue a ruling for each camera that has its nights, but for what later ones have ruled on.
+
+    After a gap in the topic none may have a night yet, and then it holds for all that it could mean.
+    """
+    cameras = rows.ledger(ruling.field_id).cameras
+    meant = sorted(cameras) or [""] if ruling.camera is None else [ruling.camera]
+    ruled = [
+        (camera, night)
+        for night in ruling.nights
+        for camera in [name for name in meant if name in cameras and night in cameras[name].nights] or meant
+        if not any(night in other.nights and other.camera in (None, camera) for other in later)
+    ]
+    _queue(rows, ruling.field_id, ruling.kind, ruled)
+
+
 def _queue(
-    rows: Batch, field_id: str, cause: Cause, dates: Sequence[date], changes: dict[str, Any] | None = None
+    rows: Batch,
+    field_id: str,
+    cause: Cause,
+    nights: Sequence[tuple[str, date]] | None,
+    changes: dict[str, Any] | None = None,
 ) -> None:
-    """Put an operator's change in the field's sequence. Its alerts take the latest one's place and tense."""
+    """Put an operator's change to some cameras' nights, or with None to the latest, in the field's sequence.
+
+    Its alerts take the latest closing's place and tense.
+    """
     ledger, last = rows.ledger(field_id), closings.latest(rows.db, field_id)
     if not ledger.sequence:
         raise InputError(f"there is no field {field_id!r}")
-    if last:
-        rows.destination, dates = last.destination, dates or [last.night]
-    elif not dates:
-        raise InputError(f"field {field_id!r} has no closed night yet")
-    for night in dates:
-        rows.add_closing(ledger, night, cause, last.tense if last else "current", changes)
+    if nights is None:
+        if not last:
+            raise InputError(f"field {field_id!r} has no closed night yet")
+        nights = [(last.camera, last.night)]
+    rows.destination = last.destination if last else rows.destination
+    for camera, night in nights:
+        rows.add_closing(ledger.camera(camera), night, cause, last.tense if last else "current", changes)

@@ -61,12 +61,17 @@ def withdraw(
     threads: int = 1,
     chunk_mb: int = 256,
     undo: bool = False,
+    camera: str | None = None,
 ) -> Update:
-    """Leave these nights out of every update from now on, or with `undo` take them in, and search again."""
+    """Leave these nights out of every update from now on, or with `undo` take them in, and search again.
+
+    Without a `camera`, that is for every camera that has them.
+    """
+    ruling = Ruling(
+        kind="reinstate" if undo else "withdraw", field_id=field_id, nights=list(dates), camera=camera
+    )
     with store.field_lock(field_id):
-        closing = _queue(
-            store, Ruling(kind="reinstate" if undo else "withdraw", field_id=field_id, nights=list(dates))
-        )
+        closing = _queue(store, ruling)
         done = attempt(store, closing, science, threads, chunk_mb)
     if isinstance(done, Failure):
         error = error_of(done)
@@ -159,16 +164,23 @@ def _queue(store: Store, action: Ruling | Reprocess) -> Closing:
 
 
 def _check(store: Store, action: Ruling | Reprocess) -> None:
-    """Refuse a night that the field has never had, and a search in the midst of a correction."""
+    """Refuse a camera or a night that the field has never had, and a search in the midst of a correction."""
+    named = action.camera if isinstance(action, Ruling) else None
     with batch(store) as rows:
-        known = list(rows.ledger(action.field_id).nights)
+        cameras = {name: list(own.nights) for name, own in rows.ledger(action.field_id).cameras.items()}
         corrections = [held for held in nights.corrections(rows.db) if held.field_id == action.field_id]
+    if named is not None and named not in cameras:
+        listed = ", ".join(map(repr, sorted(cameras))) or "none"
+        raise InputError(f"field {action.field_id!r} has no camera {named!r}; it has {listed}")
+    known = sorted({night for name, own in cameras.items() if named in (None, name) for night in own})
     if isinstance(action, Ruling) and (unknown := set(action.nights).difference(known)):
         night = min(unknown)
         nearest = min(known, key=lambda other: abs(other - night), default=None)
         hint = f"; the nearest is {nearest}" if nearest else ""
+        whose = "" if named is None else f"camera {named!r} of "
         raise InputError(
-            f"field {action.field_id!r} has no night {night}{hint}. A night has the date of its evening"
+            f"{whose}field {action.field_id!r} has no night {night}{hint}."
+            " A night has the date of its evening"
         )
     if any(held.nights > 1 and time.time() - held.revised_at < _ARRIVING_SECONDS for held in corrections):
         raise ServiceError(

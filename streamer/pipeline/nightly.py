@@ -10,7 +10,7 @@ from streamer.messages.alert import Alert
 from streamer.pipeline import tonight as tonights
 from streamer.pipeline.tonight import Tonight
 from streamer.science.detrend import incremental
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Alerted, Findings
 from streamer.settings import Science
@@ -28,12 +28,12 @@ def update(store: Store, closing: Closing, science: Science, threads: int, chunk
         with watch.timing("load"):
             tonight = tonights.load(store, closing, science, chunk_mb)
 
-        # Systematic errors: coarse decorrelation, then SysRem.
+        # Systematic errors, camera by camera: coarse decorrelation, then SysRem.
         with watch.timing("detrend"):
-            model = _detrend(tonight)
+            cameras = _detrend(tonight)
 
         # The paper's later stages, which `science/field.py` lays out.
-        findings = _examine(tonight, model, threads)
+        findings = _examine(tonight, cameras, threads)
         watch.seconds |= findings.seconds
 
         # The candidates, and the news about them, in one transaction with the state that they came from.
@@ -42,7 +42,7 @@ def update(store: Store, closing: Closing, science: Science, threads: int, chunk
                 candidates = results.load_candidates(db, closing.field_id)
                 if _standing(candidates) != _standing(tonight.candidates):
                     continue  # a verdict came during the search, whose result must not depend on just when
-                _save_state(db, tonight, model, findings)
+                _save_state(db, tonight, cameras, findings)
                 alerts = _follow_candidates(db, tonight, candidates, findings)
             return _log(db, tonight, findings, alerts, watch.seconds)
 
@@ -51,31 +51,33 @@ def _standing(candidates: list[Candidate]) -> list[Alerted]:
     return [candidate.as_alerted() for candidate in candidates]
 
 
-def _detrend(tonight: Tonight) -> Model | None:
-    if not len(tonight.field.frames):
-        return None
-    previous = tonight.previous.model if tonight.previous else None
-    return incremental.advance(previous, tonight.field.data, tonight.science.detrend, tonight.refit)
+def _detrend(tonight: Tonight) -> list[Camera]:
+    previous, settings = tonight.previous.models if tonight.previous else {}, tonight.science.detrend
+    return [
+        Camera(
+            camera.data, incremental.advance(previous.get(name), camera.data, settings, name in tonight.refit)
+        )
+        for name, camera in tonight.field.cameras.items()
+    ]
 
 
-def _examine(tonight: Tonight, model: Model | None, threads: int) -> Findings:
-    data = tonight.field.data
+def _examine(tonight: Tonight, cameras: list[Camera], threads: int) -> Findings:
     if not tonight.touched.any():
         return Findings(STAR_RESULTS.empty_table(), [])
-    if model is None:
+    if not cameras:
         outcome = {"points": 0, "stage": "too_few_points", "reason": "every night is withdrawn"}
-        rows = [{"star_id": star_id, **outcome} for star_id in data.star_ids]
+        rows = [{"star_id": star_id, **outcome} for star_id in tonight.field.star_ids]
         return Findings(pa.Table.from_pylist(rows, STAR_RESULTS), [])
-    return examine_field(data, model, tonight.context, tonight.science, threads)
+    return examine_field(cameras, tonight.context, tonight.science, threads)
 
 
-def _save_state(db: Transaction, tonight: Tonight, model: Model | None, findings: Findings) -> None:
+def _save_state(db: Transaction, tonight: Tonight, cameras: list[Camera], findings: Findings) -> None:
     field = tonight.field
-    fitted = models.Fitted(
-        field.sequence, tonight.night, field.last_bjd_tdb, tonight.science, field.frames, model
-    )
+    frames = {name: camera.frames for name, camera in field.cameras.items()}
+    fits = {camera.data.camera: camera.model for camera in cameras}
+    fitted = models.Fitted(field.sequence, tonight.night, field.last_bjd_tdb, tonight.science, frames, fits)
     models.save(db, field.field_id, fitted)
-    quality.save(db, field.field_id, field.nights, field.data, model)
+    quality.save(db, field.field_id, field.nights, cameras)
     results.save_search(db, field.field_id, tonight.night, findings.stars, findings.signals)
 
 
@@ -111,9 +113,9 @@ def _log(
         sequence=tonight.field.sequence,
         night=tonight.night,
         searched=len(findings.stars) > 0,
-        refit=tonight.refit,
+        refit=bool(tonight.refit),
         stars=len(findings.stars),
-        frames=len(tonight.field.frames),
+        frames=tonight.field.frame_count,
         alerts=alerts,
         settings_hash=tonight.science.digest(),
         funnel=Counter(findings.stars["stage"].to_pylist()),

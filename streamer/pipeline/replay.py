@@ -47,7 +47,8 @@ def replay(
         if search == "every":
             yield from _catch_up(store, field_id, science, threads, chunk_mb)
     with batch(store, tally, destination) as rows:
-        release(rows, rows.ledger(field_id), "end_of_night")  # no more is to come
+        for _, camera in sorted(rows.ledger(field_id).cameras.items()):
+            release(rows, camera, "end_of_night")  # no more is to come
     if search == "last":
         with store.writing() as db:
             if last := closings.latest(db, field_id):

@@ -13,16 +13,16 @@ _LONE_NIGHT_SECONDS = 30.0
 
 
 def close_idle(store: Store, idle_seconds: float) -> list[str]:
-    """Close the nights of the fields that have had nothing new for so long, and name those fields.
+    """Close the nights of the cameras that have had nothing new for so long, and name their fields.
 
     Call it only while caught up with a live broker, where silence means that nothing was sent.
     """
     with store.write_lock:
         with store.reading() as db:
-            idle = nights.idle_fields(db, time.time() - idle_seconds)
-        for field_id in idle:
-            decide(store, Timeout(kind="idle", field_id=field_id))
-    return idle
+            idle = nights.idle_cameras(db, time.time() - idle_seconds)
+        for field_id, camera in idle:
+            decide(store, Timeout(kind="idle", field_id=field_id, camera=camera))
+    return sorted({field_id for field_id, _ in idle})
 
 
 def close_corrections(store: Store, wait_seconds: float, leaving: bool = False) -> list[str]:
@@ -42,7 +42,7 @@ def close_corrections(store: Store, wait_seconds: float, leaving: bool = False) 
 
     with store.write_lock:
         with store.reading() as db:
-            stalled = [held.field_id for held in nights.corrections(db) if has_stalled(held)]
-        for field_id in stalled:
-            decide(store, Timeout(kind="stalled", field_id=field_id))
-    return stalled
+            stalled = [held for held in nights.corrections(db) if has_stalled(held)]
+        for held in stalled:
+            decide(store, Timeout(kind="stalled", field_id=held.field_id, camera=held.camera))
+    return sorted({held.field_id for held in stalled})

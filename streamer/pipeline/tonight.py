@@ -14,7 +14,7 @@ from streamer.photometry import FieldData
 from streamer.science.findings import Context, Findings
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
-from streamer.store import closings, models, results, snapshot
+from streamer.store import Transaction, closings, models, results, snapshot
 from streamer.store.closings import Closing
 from streamer.store.database import Store
 from streamer.store.models import Fitted
@@ -28,8 +28,8 @@ class Tonight:
     science: Science
     """With the field's own settings, if it has any."""
     previous: Fitted | None
-    refit: bool
-    """Whether the previous model has lost its meaning, through changes to its data or its settings."""
+    refit: set[str]
+    """The cameras whose previous model has lost its meaning, through changes to its data or its settings."""
     touched: Mask
     """The stars to search."""
     candidates: list[Candidate]
@@ -40,7 +40,9 @@ class Tonight:
     def night(self) -> date:
         """Return the date that results and alerts carry."""
         closing = self.closing
-        brought_data = not closing.by_operator and self.field.nights.get(closing.night) == "used"
+        brought_data = (
+            not closing.by_operator and self.field.nights.get((closing.camera, closing.night)) == "used"
+        )
         return closing.night if brought_data else self.field.last_night or closing.night
 
     @property
@@ -57,25 +59,38 @@ def load(store: Store, closing: Closing, science: Science, chunk_mb: int) -> Ton
         science = _with_own_settings(science, closings.own_settings(db, closing.field_id, closing.sequence))
         candidates = results.load_candidates(db, closing.field_id)
         previous = models.load(db, closing.field_id)
-        refit, everything = False, True
+        refit, everything = set[str](), True
         if previous is not None:
-            refit = (
-                closing.cause == "reprocess"
-                or science.detrend != previous.science.detrend
-                or not np.array_equal(field.frames[: len(previous.frames)], previous.frames)
-                or bool(np.isin(snapshot.changed_frames(db, field, previous.sequence), previous.frames).any())
-            )
+            anew = closing.cause == "reprocess" or science.detrend != previous.science.detrend
+            refit = set(previous.frames) if anew else _changed_cameras(db, field, previous)
             everything = (
-                refit or science != previous.science or snapshot.catalog_changed(db, field, previous.sequence)
+                anew
+                or bool(refit)
+                or science != previous.science
+                or snapshot.catalog_changed(db, field, previous.sequence)
             )
-    touched = np.ones(len(field.data.star_ids), bool)
+    touched = np.full(len(field.star_ids), everything)
     if previous is not None and not everything:
-        touched = _measured(field.data, slice(len(previous.frames), None))
+        for name, camera in field.cameras.items():
+            touched |= _measured(camera.data, slice(len(previous.frames.get(name, ())), None))
     earlier = None
     if touched.any() and not touched.all():
         with store.reading() as db:
-            earlier = results.load_search(db, closing.field_id, list(compress(field.data.star_ids, ~touched)))
+            earlier = results.load_search(db, closing.field_id, list(compress(field.star_ids, ~touched)))
     return Tonight(closing, field, science, previous, refit, touched, candidates, earlier)
+
+
+def _changed_cameras(db: Transaction, field: Snapshot, previous: Fitted) -> set[str]:
+    """Return the cameras whose fitted frames have changed or gone, or have had others put among them."""
+    changed, closed = set(), closings.of_cameras(db, field.field_id, previous.sequence)
+    for name, frames in previous.frames.items():
+        now = field.cameras.get(name)
+        if now is None or not np.array_equal(now.frames[: len(frames)], frames):
+            changed.add(name)
+        elif now.sequence > closed[name]:
+            touched = snapshot.changed_frames(db, field.field_id, closed[name], now.sequence)
+            changed |= {name} if np.isin(touched, frames).any() else set()
+    return changed
 
 
 def _with_own_settings(science: Science, own: dict[str, Any]) -> Science:

@@ -3,16 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from itertools import compress
 
 import numpy as np
 
 from streamer.catalog import CatalogStar
-from streamer.photometry import FieldData
 from streamer.science.decide.verdicts import decide
-from streamer.science.detrend import apply
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera
+from streamer.science.detrend.network import Network
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.findings import STAR_RESULTS, Alerted, Context, Findings
 from streamer.science.host.sky import FrameClock, Sky
@@ -34,17 +33,18 @@ _VETTED_AT_ONCE = 512
 
 
 def examine_field(
-    data: FieldData, model: Model, context: Context, science: Science, threads: int = 1
+    cameras: Sequence[Camera], context: Context, science: Science, threads: int = 1
 ) -> Findings:
-    """Searches and vets a field's stars, a chunk at a time. The model must be up to date with the data.
+    """Searches and vets a field's stars in all its cameras together, a chunk of stars at a time.
 
     Raises InputError when the grid would be too large.
     """
+    data = Network(cameras, science.detrend)
     touched = np.ones(len(data.star_ids), np.bool_) if context.touched is None else context.touched
     if len(data.bjd_tdb) == 0 or not touched.any():
         return Findings(STAR_RESULTS.empty_table(), [])
     coarse, finer = plan(data.bjd_tdb, science.search), finer_grid(data.bjd_tdb, science.search)
-    stars, watch = FieldStars(data, model, context, science.vetting), Stopwatch()
+    stars, watch = FieldStars(data, context, science.vetting), Stopwatch()
     searched: list[selection.Columns] = []
     vetted: dict[str, Vetted] = {}
     for chunk in (chunk for chunk in data.chunks() if touched[chunk].any()):
@@ -52,7 +52,7 @@ def examine_field(
 
         # Systematic errors, and the red noise that is left.
         with watch.timing("residuals"):
-            residuals = apply.residuals(model, data, chunk, science.detrend).only(touched[chunk])
+            residuals = data.residuals(chunk).only(touched[chunk])
 
         # The coarse box search, and the cuts on it.
         with watch.timing("search"):
@@ -74,7 +74,7 @@ def examine_field(
 class FieldStars:
     """Gives each of a field's detrended stars its own times, SysRem functions and catalogue row."""
 
-    def __init__(self, data: FieldData, model: Model, context: Context, settings: VettingSettings) -> None:
+    def __init__(self, data: Network, context: Context, settings: VettingSettings) -> None:
         self._sky, self.span_days = Sky(context.catalog), float(np.ptp(data.bjd_tdb))
         self._alerted: dict[str, list[Alerted]] = defaultdict(list)
         for candidate in context.candidates:
@@ -82,7 +82,8 @@ class FieldStars:
         self._clock = FrameClock(
             data.bjd_tdb, self._sky, data.star_ids, context.reference, context.barycentric
         )
-        self._basis = cache(partial(apply.applied_basis, model, data.bjd_tdb))
+        self._basis = cache(data.basis)
+        self._cameras = data.camera, data.names
         self._settings = settings
 
     def target(self, star_id: str, residuals: Residuals, row: int) -> Target:
@@ -113,7 +114,9 @@ class FieldStars:
         self, star_id: str, residuals: Residuals, row: int, star: CatalogStar | None, host: Host
     ) -> Target:
         bjd_tdb, corrected = self._clock.times_for(star)
-        curve = curve_of(residuals, row, bjd_tdb, self._basis(float(residuals.window_days[row])))
+        curve = curve_of(
+            residuals, row, bjd_tdb, self._basis(float(residuals.window_days[row])), *self._cameras
+        )
         return Target(star_id, curve, float(residuals.mean_mag[row]), star, host, corrected)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.photometry import LightCurve
 from streamer.science.decide.verdicts import decide
-from streamer.science.detrend.single import detrend_curve, in_short_groups
+from streamer.science.detrend.single import detrend_curve
 from streamer.science.host.sky import Sky
 from streamer.science.host.star import describe_host
 from streamer.science.lightcurve import Target, curve_of
@@ -29,7 +29,10 @@ def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 
     stars, settings = detrend_curve(curve, science.detrend), science.vetting
     if stars.points[0] < settings.min_points:
         return Searched([], f"usable points: {stars.points[0]}; at least {settings.min_points} are needed")
-    points = curve_of(stars, 0, curve.bjd_tdb, np.zeros((0, len(curve.bjd_tdb))), in_short_groups(curve))
+    count = int(curve.group.max()) + 1
+    names = tuple(curve.cameras) or (tuple(map(str, range(count))) if count > 1 else ("",))
+    no_basis = np.zeros((0, len(curve.bjd_tdb)))
+    points = curve_of(stars, 0, curve.bjd_tdb, no_basis, curve.group.astype(np.int32), names)
     host = describe_host(curve.star, None)
     if curve.star and any(sky.stars([curve.star.star_id])):
         [host] = sky.hosts([curve.star], settings.aperture_arcsec, settings.neighbour_range_mag)

@@ -22,6 +22,8 @@ from streamer.settings.vetting import VettingSettings
 
 _MOST_OTHER_DIPS = 2
 """Daily patterns, single nights and secondary eclipses that are masked before the search gives up."""
+_MOST_FOR_OTHER_CAMERAS = 4
+"""Each further camera may have a pattern of its own, so it allows one more, up to this many."""
 _RESTORED_SIGMA = 1.0
 """Restoring what detrending took never adds this much to a dip's significance."""
 
@@ -80,7 +82,8 @@ def _step(star: Searching, science: Science) -> tuple[list[Found], Points] | Vet
         ]
         found = [*found, last := next_dip(curve, star.target.host, dimmings, sought, found, settings)]
         transits = sum(one.dip.kind == "transit" and not one.echo for one in found)
-        room = transits < settings.max_signals and len(found) - transits <= _MOST_OTHER_DIPS
+        more = min(len(curve.by_camera) - 1, _MOST_FOR_OTHER_CAMERAS)
+        room = transits < settings.max_signals and len(found) - transits <= _MOST_OTHER_DIPS + more
         if room and last.stands_out and not last.wave:
             left = without_found(curve, found)
             if len(left.mag) >= settings.min_points:

@@ -59,6 +59,8 @@ class VettingSettings(Record):
     """The most that this adds for a secondary; the hottest planets' own occultations are three times it."""
     single_depth_tolerance: float = Field(0.15, ge=0)
     """The same for one transit's depth, which seeing and dilution change."""
+    camera_depth_tolerance: float = Field(0.08, ge=0)
+    """The same for one camera's depth, which limb darkening and the light in its aperture change."""
 
     reduced_chi2: Limit = Limit(warn=3.5)
     """Most χ²/N after the fit, without the star's own variance."""
@@ -101,6 +103,8 @@ class VettingSettings(Record):
     """Most difference between odd and even depths, in σ."""
     secondary: Limit = Limit(warn=3, fail=3.8)
     """Most significance of a second eclipse, allowing for the phases tried."""
+    camera_depths: Limit = Limit(warn=2.5, fail=4)
+    """Most scatter of the depth between cameras or filters, as Gaussian σ."""
     sinusoid: Limit = Limit(fail=0.8)
     """Most Δχ² of a sinusoid over that of the box."""
     v_shape: Limit = Limit(warn=2)

@@ -16,7 +16,7 @@ from streamer.store import Transaction, forms
 from streamer.store import ledger as ledgers
 from streamer.store.closings import Cause, Destination
 from streamer.store.database import Store
-from streamer.store.ledger import Ledger, NightState
+from streamer.store.ledger import CameraLedger, Ledger, NightState
 from streamer.store.rows import execute, insert, lent, scalar, unused_field_key
 
 _GATHER_POINTS = 1_000_000
@@ -57,7 +57,8 @@ class Batch:
         self._point_count = 0
         self._ledgers: dict[str, Ledger] = {}
         self._changed: dict[str, Ledger] = {}
-        self._nights: dict[tuple[str, date], NightState] = {}
+        self._cameras: dict[CameraLedger, None] = {}
+        self._nights: dict[tuple[CameraLedger, date], NightState] = {}
 
     def ledger(self, field_id: str) -> Ledger:
         """Return a field's ledger. A new field's is stored only once something changes it."""
@@ -72,6 +73,12 @@ class Batch:
         self._changed[ledger.field_id] = ledger
         return ledger.sequence
 
+    def note_change(self, camera: CameraLedger) -> int:
+        """Count a change to a camera's data, and return its place in the field's sequence."""
+        sequence = self.next_sequence(camera.owner)
+        camera.changed_at = camera.owner.changed_at
+        return sequence
+
     def add_row(self, table: str, ledger: Ledger, **columns: object) -> None:
         self._rows[table].append({"field_id": ledger.field_id, "sequence": ledger.sequence, **columns})
 
@@ -81,18 +88,27 @@ class Batch:
         if self._point_count > _GATHER_POINTS:
             self.write_points()
 
-    def save_night(self, ledger: Ledger, state: NightState) -> None:
-        ledger.nights[state.night] = self._nights[ledger.field_id, state.night] = state
+    def save_night(self, camera: CameraLedger, state: NightState) -> None:
+        """Keep a night as it now is, and its camera."""
+        camera.owner.cameras[camera.name], self._cameras[camera] = camera, None
+        camera.nights[state.night] = self._nights[camera, state.night] = state
 
     def add_closing(
-        self, ledger: Ledger, night: date, cause: Cause, tense: str, changes: dict[str, Any] | None = None
+        self,
+        camera: CameraLedger,
+        night: date,
+        cause: Cause,
+        tense: str,
+        changes: dict[str, Any] | None = None,
     ) -> int:
+        ledger = camera.owner
         sequence = self.next_sequence(ledger)
         ledger.catalog_is_new = False
         self.tally.closings += 1
         self.add_row(
             "closings",
             ledger,
+            camera=camera.name,
             night=night,
             cause=cause,
             settings=None if changes is None else forms.dump_changes(changes),
@@ -108,7 +124,7 @@ class Batch:
         for table, pieces in self._points.items():
             # With each field's rows together, reading one field skips more of the file.
             pieces.sort(key=lambda piece: piece[0])
-            insert(self.db, table, pa.concat_tables(rows for _, rows in pieces))
+            insert(self.db, table, pa.concat_tables((rows for _, rows in pieces), promote_options="default"))
         self._points.clear()
         self._point_count = 0
 
@@ -118,8 +134,9 @@ class Batch:
         for table, rows in self._rows.items():
             insert(self.db, table, rows)
         self._replace("fields", ["field_id"], [ledger.row() for ledger in self._changed.values()])
-        nights = [{"field_id": field_id, **vars(state)} for (field_id, _), state in self._nights.items()]
-        self._replace("nights", ["field_id", "night"], nights)
+        self._replace("cameras", ["field_id", "camera"], [camera.row() for camera in self._cameras])
+        nights = [camera.key | vars(state) for (camera, _), state in self._nights.items()]
+        self._replace("nights", ["field_id", "camera", "night"], nights)
         return [ledger for ledger in self._ledgers.values() if ledger.sequence]
 
     def _replace(self, table: str, key: list[str], rows: list[dict[str, Any]]) -> None:

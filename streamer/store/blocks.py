@@ -10,24 +10,25 @@ import numpy as np
 from streamer import limits
 from streamer.arrays import F32, I64, Mask
 from streamer.messages.records import BadMessage, Block
-from streamer.store import nights, points
+from streamer.photometry import Photometry
+from streamer.store import metadata, nights, points
 from streamer.store.batch import Batch
-from streamer.store.ledger import Frame, Ledger, NightState
+from streamer.store.ledger import CameraLedger, Frame, Ledger, NightState
 
 _UNKNOWN = -1
 
 
 def add(batch: Batch, block: Block) -> None:
     """Add a block to the batch. Raises `BadMessage`, having changed nothing, past a limit."""
-    ledger = batch.ledger(block.field_id)
-    sent = block.photometry
+    ledger, sent = batch.ledger(block.field_id), block.photometry
+    camera = ledger.camera(sent.camera)
     stars = np.fromiter(map(ledger.stars.get, sent.star_ids, repeat(_UNKNOWN)), np.int64, len(sent.star_ids))
-    frames = _identify_frames(ledger, block)
-    _check_limits(ledger, block.night, stars, frames)
+    frames = _identify_frames(camera, block)
+    _check_limits(camera, block.night, stars, frames)
 
     new_frames = [frame for frame in frames if frame.frame == _UNKNOWN]
-    if new_frames and not ledger.nights.get(block.night, NightState(block.night)).frames:
-        nights.begin(batch, ledger, block.night)
+    if new_frames and not camera.nights.get(block.night, NightState(block.night)).frames:
+        nights.begin(batch, camera, block.night)
     _add_stars(batch, ledger, block, stars)
 
     # A frame that is sent again under another night's name stays in the night that it came with.
@@ -35,32 +36,30 @@ def add(batch: Batch, block: Block) -> None:
     for column, frame in enumerate(frames):
         columns[frame.night].append(column)
     for night, chosen in sorted(columns.items()):
-        state = ledger.nights.get(night) or NightState(night)
-        mag, mag_err = sent.mag, sent.mag_err
-        if len(columns) > 1:
-            mag, mag_err = mag[:, chosen], mag_err[:, chosen]
+        state = camera.nights.get(night) or NightState(night)
+        part = sent if len(columns) == 1 else sent.part(slice(None), np.array(chosen))
         was_short = state.is_short
-        if _add_to_night(batch, ledger, state, stars, [frames[c] for c in chosen], mag, mag_err):
+        if _add_to_night(batch, camera, state, stars, [frames[c] for c in chosen], part):
             state.is_open, state.tense = True, block.tense
-            batch.save_night(ledger, state)
+            batch.save_night(camera, state)
             if was_short and not state.is_short:  # its end came early, and this was the rest
-                nights.finish(batch, ledger, night)
+                nights.finish(batch, camera, night)
 
 
-def _identify_frames(ledger: Ledger, block: Block) -> list[Frame]:
+def _identify_frames(camera: CameraLedger, block: Block) -> list[Frame]:
     sent = block.photometry
     ra, dec = sent.reference or (None, None)
     frames = []
     for frame_id, bjd_tdb in zip(sent.frame_ids, sent.bjd_tdb.tolist(), strict=True):
-        held = ledger.find_frame(frame_id, block.night, bjd_tdb)
+        held = camera.find_frame(frame_id, block.night, bjd_tdb)
         number, night = (held.frame, held.night) if held else (_UNKNOWN, block.night)
         frames.append(Frame(number, frame_id, night, bjd_tdb, ra, dec, sent.barycentric))
     return frames
 
 
-def _check_limits(ledger: Ledger, night: date, stars: I64, frames: list[Frame]) -> None:
-    new_frames = sum(frame.frame == _UNKNOWN for frame in frames)
-    tonight = ledger.nights[night].frames if night in ledger.nights else 0
+def _check_limits(camera: CameraLedger, night: date, stars: I64, frames: list[Frame]) -> None:
+    ledger, new_frames = camera.owner, sum(frame.frame == _UNKNOWN for frame in frames)
+    tonight = camera.nights[night].frames if night in camera.nights else 0
     for count, limit, what in (
         (len(ledger.stars) + np.count_nonzero(stars == _UNKNOWN), limits.MAX_STARS_PER_FIELD, "stars"),
         (ledger.frame_count + new_frames, limits.MAX_FRAMES_PER_FIELD, "frames"),
@@ -86,54 +85,64 @@ def _add_stars(batch: Batch, ledger: Ledger, block: Block, stars: I64) -> None:
 
 
 def _add_to_night(
-    batch: Batch, ledger: Ledger, state: NightState, stars: I64, frames: list[Frame], mag: F32, mag_err: F32
+    batch: Batch, camera: CameraLedger, state: NightState, stars: I64, frames: list[Frame], sent: Photometry
 ) -> bool:
     """Add the points of one night, and return whether anything changed."""
+    ledger, mag, mag_err = camera.owner, sent.mag, sent.mag_err
     named_before = state.name_stars(stars)
     known = np.array([frame.frame != _UNKNOWN for frame in frames])
-    numbers, retimed = _number_frames(ledger, state, frames)
+    numbers, retimed = _number_frames(camera, state, frames)
     good = np.isfinite(mag)
     added, corrected, good_before = good, np.zeros_like(good), 0
+    annotated = corrected  # the stored points whose metadata change
     if known.any() and named_before.any():
         batch.write_points()
         held_mag, held_err = points.read(batch.db, ledger.field_key, ledger.sequence, stars, numbers)
         added, corrected = _compare(mag, mag_err, held_mag, held_err)
         good_before = int(np.count_nonzero(corrected & np.isfinite(held_mag)))
+        if sent.metadata:
+            differs = metadata.differs(batch.db, ledger, stars, numbers, sent.metadata)
+            annotated = good & np.isfinite(held_err) & differs
 
     added_count, corrected_count = int(np.count_nonzero(added)), int(np.count_nonzero(corrected))
     good_now = added_count + int(np.count_nonzero(corrected & good))
     batch.tally.duplicates += int(np.count_nonzero(good)) - good_now
-    if not (added_count or corrected_count or retimed) and named_before.all():
+    if not (added_count or corrected_count or retimed or annotated.any()) and named_before.all():
         return False
 
-    sequence = batch.next_sequence(ledger)
+    sequence = batch.note_change(camera)
     for frame in retimed:
-        batch.add_row("frames", ledger, **asdict(frame))
+        batch.add_row("frames", ledger, camera=camera.name, **asdict(frame))
     for table, chosen in (("measurements", added), ("corrections", corrected)):
         if chosen.any():
-            rows = points.as_rows(ledger.field_key, sequence, stars, numbers, mag, mag_err, chosen)
+            rows = points.as_rows(
+                ledger.field_key, sequence, stars, numbers, {"mag": mag, "mag_err": mag_err}, chosen
+            )
+            batch.add_points(table, ledger, rows)
+    if sent.metadata:
+        for table, rows in metadata.as_rows(ledger, stars, numbers, sent.metadata, added, annotated):
             batch.add_points(table, ledger, rows)
     state.measurements += good_now - good_before
     batch.tally.measurements += added_count
     batch.tally.corrections += corrected_count
     if state.was_closed:
         batch.tally.late += added_count
-        replaces = bool(corrected_count or len(retimed) > np.count_nonzero(~known))
-        nights.revise(ledger, state, replaces)
+        replaces = bool(corrected_count or annotated.any() or len(retimed) > np.count_nonzero(~known))
+        nights.revise(camera, state, replaces)
     return True
 
 
-def _number_frames(ledger: Ledger, state: NightState, frames: list[Frame]) -> tuple[I64, list[Frame]]:
+def _number_frames(camera: CameraLedger, state: NightState, frames: list[Frame]) -> tuple[I64, list[Frame]]:
     """Return each frame's number, and the frames that are new or have a new time."""
-    numbers, retimed = [], []
+    ledger, numbers, retimed = camera.owner, [], []
     for frame in frames:
-        held = ledger.frames[frame.frame_id].get(frame.night)
+        held = camera.frames[frame.frame_id].get(frame.night)
         if held is None:
             frame = replace(frame, frame=ledger.frame_count)
             ledger.frame_count += 1
             state.frames += 1
         if held is None or frame.corrects(held):
-            ledger.frames[frame.frame_id][frame.night] = frame
+            camera.frames[frame.frame_id][frame.night] = frame
             retimed.append(frame)
         numbers.append(frame.frame)
     return np.array(numbers, np.int64), retimed

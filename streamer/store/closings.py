@@ -47,6 +47,7 @@ class Closing:
     destination: Destination
     closed_at: float
     attempts: int
+    camera: str = ""
 
     @property
     def by_operator(self) -> bool:
@@ -169,11 +170,23 @@ def forget_reprocess(db: Transaction, field_id: str) -> None:
     execute(db, query, [field_id])
 
 
-def rulings(db: Transaction, field_id: str, sequence: int) -> dict[date, bool]:
-    """Return the nights that an operator has withdrawn (False) or reinstated (True)."""
-    query = """SELECT night, arg_max(cause, sequence) = 'reinstate' FROM closings
-        WHERE field_id = ? AND sequence <= ? AND cause IN ('withdraw', 'reinstate') GROUP BY night"""
-    return dict(execute(db, query, [field_id, sequence]).fetchall())
+def rulings(db: Transaction, field_id: str, sequence: int) -> dict[tuple[str, date], bool]:
+    """Return the cameras' nights that an operator has withdrawn (False) or reinstated (True)."""
+    query = """SELECT camera, night, arg_max(cause, sequence) = 'reinstate' FROM closings
+        WHERE field_id = ? AND sequence <= ? AND cause IN ('withdraw', 'reinstate') GROUP BY ALL"""
+    return {
+        (camera, night): kept for camera, night, kept in execute(db, query, [field_id, sequence]).fetchall()
+    }
+
+
+def of_cameras(db: Transaction, field_id: str, sequence: int) -> dict[str, int]:
+    """Return each camera's latest closing up to `sequence`, in order of name.
+
+    An update reads a camera as it stood then, so it never sees half of what another camera is sending again.
+    """
+    query = """SELECT camera, greatest(max(sequence), max(max(sequence) FILTER (cause = 'reprocess')) OVER ())
+        FROM closings WHERE field_id = ? AND sequence <= ? GROUP BY camera"""
+    return dict(sorted(execute(db, query, [field_id, sequence]).fetchall()))
 
 
 def own_settings(db: Transaction, field_id: str, sequence: int) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from streamer import limits
 from streamer.arrays import I64, Mask
+from streamer.messages.records import BadMessage
 from streamer.store import Transaction
 from streamer.store.rows import execute, select
 from streamer.times import SECOND_DAYS
@@ -89,40 +91,26 @@ class CatalogRun:
     hashes: I64
 
 
-@dataclass
-class Ledger:
-    """A copy of the field's rows in `fields`, `stars`, `frames` and `nights`."""
+@dataclass(eq=False)
+class CameraLedger:
+    """A copy of one camera's rows in `cameras`, `frames` and `nights`."""
 
-    field_id: str
-    field_key: int
-    sequence: int = 0
-    catalog_is_new: bool = False
+    owner: "Ledger"
+    name: str
     changed_at: float = 0.0
     revised_at: float = 0.0
     revising: bool = False
-    stars: dict[str, int] = field(default_factory=dict)
     frames: dict[str, dict[date, Frame]] = field(default_factory=lambda: defaultdict(dict))
     """By id, then night: some cameras count from 1 again every evening."""
-    frame_count: int = 0
     nights: dict[date, NightState] = field(default_factory=dict)
-    catalog_runs: list[CatalogRun] | None = None
-    """Every row of its catalogue; None until a catalogue message needs them."""
 
     @property
-    def catalog_rows(self) -> int:
-        return sum(len(run.hashes) for run in self.catalog_runs or ())
+    def key(self) -> dict[str, str]:
+        """Return the columns that name it."""
+        return {"field_id": self.owner.field_id, "camera": self.name}
 
     def row(self) -> dict[str, Any]:
-        names = (
-            "field_id",
-            "field_key",
-            "sequence",
-            "catalog_is_new",
-            "changed_at",
-            "revised_at",
-            "revising",
-        )
-        return {name: getattr(self, name) for name in names}
+        return self.key | {name: getattr(self, name) for name in ("changed_at", "revised_at", "revising")}
 
     def find_frame(self, frame_id: str, night: date, bjd_tdb: float) -> Frame | None:
         namesakes = self.frames.get(frame_id, {})
@@ -132,6 +120,41 @@ class Ledger:
 
     def open_nights(self) -> list[NightState]:
         return [state for state in self.nights.values() if state.is_open]
+
+
+@dataclass
+class Ledger:
+    """A copy of the field's rows in `fields` and `stars`, and its cameras."""
+
+    field_id: str
+    field_key: int
+    sequence: int = 0
+    catalog_is_new: bool = False
+    changed_at: float = 0.0
+    stars: dict[str, int] = field(default_factory=dict)
+    frame_count: int = 0
+    """Of all its cameras, whose frames are numbered together."""
+    cameras: dict[str, CameraLedger] = field(default_factory=dict)
+    catalog_runs: list[CatalogRun] | None = None
+    """Every row of its catalogue; None until a catalogue message needs them."""
+
+    @property
+    def catalog_rows(self) -> int:
+        return sum(len(run.hashes) for run in self.catalog_runs or ())
+
+    def row(self) -> dict[str, Any]:
+        names = "field_id", "field_key", "sequence", "catalog_is_new", "changed_at"
+        return {name: getattr(self, name) for name in names}
+
+    def camera(self, name: str) -> CameraLedger:
+        """Return a camera's ledger. A new one is the field's only once something changes it."""
+        if name not in self.cameras and len(self.cameras) >= limits.MAX_CAMERAS_PER_FIELD:
+            raise BadMessage(
+                "too_large",
+                f"camera {name!r} would be one more than the {limits.MAX_CAMERAS_PER_FIELD} that field "
+                f"{self.field_id!r} may have; check that a camera keeps its name between messages",
+            )
+        return self.cameras.get(name) or CameraLedger(self, name)
 
 
 def unpacked(star_bits: bytes) -> bytes:
@@ -147,10 +170,15 @@ def load(db: Transaction, field_id: str) -> Ledger | None:
     ledger.stars = dict(
         execute(db, "SELECT star_id, star FROM stars WHERE field_id = ?", [field_id]).fetchall()
     )
+    for row in select(db, "SELECT * EXCLUDE (field_id) FROM cameras WHERE field_id = ?", field_id):
+        name = row.pop("camera")
+        ledger.cameras[name] = CameraLedger(ledger, name, **row)
     frames = "SELECT * EXCLUDE (field_id, sequence) FROM current_frames WHERE field_id = ? ORDER BY frame"
     for row in select(db, frames, field_id):
-        ledger.frames[row["frame_id"]][row["night"]] = Frame(**row)
+        camera = ledger.cameras[row.pop("camera")]
+        camera.frames[row["frame_id"]][row["night"]] = Frame(**row)
         ledger.frame_count += 1
     for row in select(db, "SELECT * EXCLUDE (field_id) FROM nights WHERE field_id = ?", field_id):
-        ledger.nights[row["night"]] = NightState(**row)
+        camera = ledger.cameras[row.pop("camera")]
+        camera.nights[row["night"]] = NightState(**row)
     return ledger

@@ -1,7 +1,9 @@
-"""Each field's latest detrending model, and what it was fitted to."""
+"""Each field's latest detrending models, one a camera, and what they were fitted to."""
 
 import json
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -11,8 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from streamer.arrays import I64
-from streamer.photometry import FieldData
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera, Model
 from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.store import Transaction, forms, results, snapshot
@@ -26,23 +27,29 @@ class Fitted:
     night: date
     last_bjd_tdb: float | None
     science: Science
-    frames: I64
-    """The store's number for each of the model's frames."""
-    model: Model | None
-    """None when no night was left to fit."""
+    frames: Mapping[str, I64]
+    """By camera, the store's number for each of its model's frames."""
+    models: Mapping[str, Model]
+    """By camera; empty when no night was left to fit."""
 
 
 def load(db: Transaction, field_id: str) -> Fitted | None:
     for row in select(db, "SELECT * FROM models WHERE field_id = ?", field_id):
-        model = _load_model(db, field_id, json.loads(row["layout"])) if row["layout"] else None
-        science, frames = forms.load_science(row["settings"]), _load_array(db, "model_frames", field_id)
-        return Fitted(row["sequence"], row["night"], row["last_bjd_tdb"], science, frames, model)
+        models = _load_models(db, field_id, json.loads(row["layout"])) if row["layout"] else {}
+        parts = _cut(_load_array(db, "model_frames", field_id), [model.frames for model in models.values()])
+        science, frames = forms.load_science(row["settings"]), dict(zip(models, parts, strict=True))
+        return Fitted(row["sequence"], row["night"], row["last_bjd_tdb"], science, frames, models)
     return None
 
 
 def save(db: Transaction, field_id: str, fitted: Fitted) -> None:
+    """Replace the field's models. An array's name starts with its camera's and a slash, if that has one."""
     key = field_key(db, field_id)
-    arrays = fitted.model.to_arrays() if fitted.model else {}
+    arrays = {
+        f"{camera}/{name}" if camera else name: array
+        for camera, model in fitted.models.items()
+        for name, array in model.to_arrays().items()
+    }
     execute(db, "DELETE FROM models WHERE field_id = ?", [field_id])
     row = {
         "field_id": field_id,
@@ -55,16 +62,15 @@ def save(db: Transaction, field_id: str, fitted: Fitted) -> None:
     insert(db, "models", [row])
     values = np.concatenate([np.empty(0), *(array.ravel() for array in arrays.values())], dtype=np.float64)
     _save_array(db, "model_values", key, values)
-    _save_array(db, "model_frames", key, fitted.frames)
+    _save_array(db, "model_frames", key, np.concatenate([np.empty(0, np.int64), *fitted.frames.values()]))
 
 
 @dataclass(frozen=True)
 class View:
     """A field as its latest update saw it."""
 
-    data: FieldData
-    """It reads from the store, so that must stay open."""
-    model: Model
+    cameras: list[Camera]
+    """They read from the store, so that must stay open."""
     context: Context
     science: Science
     sequence: int
@@ -75,7 +81,7 @@ def latest_view(store: Store, field_id: str, chunk_mb: int = 256) -> View | None
     """Return the field as its latest update saw it; None until one has had something to fit."""
     with store.reading() as db:
         fitted = load(db, field_id)
-        if fitted is None or fitted.model is None:
+        if fitted is None or not fitted.models:
             return None
         field = snapshot.load(store, db, field_id, fitted.sequence, chunk_mb)
         context = Context(
@@ -84,7 +90,7 @@ def latest_view(store: Store, field_id: str, chunk_mb: int = 256) -> View | None
             reference=field.reference,
             barycentric=field.barycentric,
         )
-    return View(field.data, fitted.model, context, fitted.science, fitted.sequence, fitted.night)
+    return View(field.with_models(fitted.models), context, fitted.science, fitted.sequence, fitted.night)
 
 
 def latest_sequence(store: Store, field_id: str) -> int | None:
@@ -108,9 +114,14 @@ def _load_array(db: Transaction, table: str, field_id: str) -> NDArray[Any]:
     return values
 
 
-def _load_model(db: Transaction, field_id: str, shapes: dict[str, list[int]]) -> Model:
-    values = _load_array(db, "model_values", field_id)
-    parts = np.split(values, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
-    return Model.from_arrays(
-        {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
-    )
+def _load_models(db: Transaction, field_id: str, shapes: dict[str, list[int]]) -> dict[str, Model]:
+    parts = _cut(_load_array(db, "model_values", field_id), [math.prod(shape) for shape in shapes.values()])
+    arrays: dict[str, dict[str, NDArray[Any]]] = defaultdict(dict)
+    for (full_name, shape), part in zip(shapes.items(), parts, strict=True):
+        camera, _, name = full_name.rpartition("/")
+        arrays[camera][name] = part.reshape(shape)
+    return {camera: Model.from_arrays(own) for camera, own in arrays.items()}
+
+
+def _cut(values: NDArray[Any], sizes: list[int]) -> list[NDArray[Any]]:
+    return np.split(values, np.cumsum(sizes, dtype=np.int64))[:-1]

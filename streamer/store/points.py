@@ -1,5 +1,7 @@
 """Measurements between their long table and [star, frame] arrays."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from streamer.store.rows import cursor
 
 _Numbers = NDArray[np.int32]
 
-_BATCH_ROWS = 65_536  # a batch stays in the processor's cache
+BATCH_ROWS = 65_536  # a batch stays in the processor's cache
 
 _QUERY = """
 SELECT star, frame, mag, mag_err FROM {table}
@@ -25,15 +27,24 @@ def read(db: Transaction, field_key: int, sequence: int, stars: I64, frames: I64
     mag_err = mag.copy()
     if not mag.size:
         return mag, mag_err
-    row, column = np.full(stars.max() + 1, -1), np.full(frames.max() + 1, -1)
-    row[stars], column[frames] = np.arange(len(stars)), np.arange(len(frames))
-
-    bounds = [field_key, sequence, int(stars.min()), int(stars.max()), int(frames.min()), int(frames.max())]
+    row, column, wanted = places(stars), places(frames), bounds(field_key, sequence, stars, frames)
     for query in (_QUERY.format(table="measurements"), _QUERY.format(table="corrections") + _LATEST):
-        for rows in cursor(db).sql(query, params=bounds).to_arrow_reader(_BATCH_ROWS):
+        for rows in cursor(db).sql(query, params=wanted).to_arrow_reader(BATCH_ROWS):
             star, frame, values, errors = (part.to_numpy(zero_copy_only=False) for part in rows.columns)
             _scatter(row, column, star, frame, values, errors, mag, mag_err)
     return mag, mag_err
+
+
+def places(numbers: I64) -> I64:
+    """Return, for every number up to the highest of these, its place among them; -1 if it has none."""
+    place = np.full(numbers.max() + 1, -1)
+    place[numbers] = np.arange(len(numbers))
+    return place
+
+
+def bounds(field_key: int, sequence: int, stars: I64, frames: I64) -> list[int]:
+    """Return the values of a query for the rectangle that holds these stars and frames."""
+    return [field_key, sequence, int(stars.min()), int(stars.max()), int(frames.min()), int(frames.max())]
 
 
 @compiled
@@ -47,9 +58,9 @@ def _scatter(
 
 
 def as_rows(
-    field_key: int, sequence: int, stars: I64, frames: I64, mag: F32, mag_err: F32, chosen: Mask
+    field_key: int, sequence: int, stars: I64, frames: I64, columns: Mapping[str, F32], chosen: Mask
 ) -> pa.Table:
-    """Return the chosen points, as rows of `measurements` or `corrections`."""
+    """Return the chosen points of [star, frame] columns as rows, with null for NaN."""
     count = np.count_nonzero(chosen)
     return pa.table(
         {
@@ -57,7 +68,6 @@ def as_rows(
             "sequence": np.full(count, sequence, np.int64),
             "star": np.broadcast_to(stars.astype(np.int32)[:, None], chosen.shape)[chosen],
             "frame": np.broadcast_to(frames.astype(np.int32), chosen.shape)[chosen],
-            "mag": pa.array(mag[chosen], from_pandas=True),  # NaN becomes null
-            "mag_err": mag_err[chosen],
+            **{name: pa.array(values[chosen], from_pandas=True) for name, values in columns.items()},
         }
     )

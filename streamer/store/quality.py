@@ -7,12 +7,13 @@ from typing import Literal
 import numpy as np
 
 from streamer.arrays import I64
-from streamer.photometry import FieldData
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera
 from streamer.store import Transaction, closings
 from streamer.store.rows import execute, insert, scalar, select
 
 NightStatus = Literal["used", "withdrawn", "stray"]
+Statuses = Mapping[tuple[str, date], NightStatus]
+"""By camera and night."""
 
 # The cost of a search grows with the span of its nights. The bounds are our own: bad weather and a new season
 # must pass, and a mistyped year or a reset clock must not.
@@ -26,21 +27,25 @@ _YEAR_DAYS = 365
 _FIGURES = ("zero_point_mag", "zero_point_spread_mag", "extra_scatter_mag")
 
 
-def night_statuses(db: Transaction, field_id: str, sequence: int) -> dict[date, NightStatus]:
-    """Return whether each night that was closed by `sequence` is used, withdrawn or stray."""
+def night_statuses(db: Transaction, field_id: str, sequence: int) -> Statuses:
+    """Return whether each night that was closed by `sequence` is used, withdrawn or stray.
+
+    A date is judged beside those of all cameras, so that a new camera's wrong clock is noticed too.
+    """
     # The stored model fits the nights that its update chose, even under an earlier release's rule.
     if scalar(db, "SELECT sequence FROM models WHERE field_id = ?", field_id) == sequence:
-        query = "SELECT night, status FROM night_quality WHERE field_id = ?"
-        return dict(execute(db, query, [field_id]).fetchall())
-    query = """SELECT night FROM nights WHERE field_id = ? AND first_closed_sequence <= ?
+        rows = execute(db, "SELECT camera, night, status FROM night_quality WHERE field_id = ?", [field_id])
+        return {(camera, night): status for camera, night, status in rows.fetchall()}
+    query = """SELECT camera, night FROM nights WHERE field_id = ? AND first_closed_sequence <= ?
         ORDER BY first_closed_sequence, night"""
-    closed = [night for (night,) in execute(db, query, [field_id, sequence]).fetchall()]
+    closed: list[tuple[str, date]] = execute(db, query, [field_id, sequence]).fetchall()
     ruled = closings.rulings(db, field_id, sequence)
-    kept = [night for night in closed if ruled.get(night, True)]
-    statuses: dict[date, NightStatus] = dict.fromkeys(closed, "withdrawn")
-    statuses.update(dict.fromkeys(kept, "used"))
-    statuses.update(dict.fromkeys(strays(kept, vouched=ruled.keys()), "stray"))
-    return statuses
+    dates = dict.fromkeys(night for camera, night in closed if ruled.get((camera, night), True))
+    far = strays(list(dates), vouched={night for (_, night), kept in ruled.items() if kept})
+    return {
+        key: "withdrawn" if not ruled.get(key, True) else "stray" if key[1] in far else "used"
+        for key in closed
+    }
 
 
 def strays(nights: Sequence[date], vouched: Collection[date] = ()) -> set[date]:
@@ -77,26 +82,28 @@ def _belongs(days: I64, run: I64, used: I64) -> bool:
     return bool(len(run) >= _FAR_RUN_NIGHTS + gap_days // _YEAR_DAYS)
 
 
-def save(
-    db: Transaction, field_id: str, nights: Mapping[date, NightStatus], data: FieldData, model: Model | None
-) -> None:
+def save(db: Transaction, field_id: str, nights: Statuses, cameras: Sequence[Camera]) -> None:
     """Replace the field's rows of `night_quality`. A withdrawn night keeps the figures that say why."""
-    before = {row["night"]: row for row in select(db, "FROM night_quality WHERE field_id = ?", field_id)}
+    query = "FROM night_quality WHERE field_id = ?"
+    before = {(row["camera"], row["night"]): row for row in select(db, query, field_id)}
+    fitted = {camera.data.camera: camera for camera in cameras}
     rows = []
-    for night, status in nights.items():
-        figures: list[float | None] = [None] * len(_FIGURES)
-        if status == "withdrawn" and night in before:
-            figures = [before[night][name] for name in _FIGURES]
-        elif (
-            model and (frames := (data.night == night.toordinal()) & np.isfinite(model.frame_variance)).any()
-        ):
-            zero_point, variance = model.zero_point[frames], model.frame_variance[frames]
-            figures = [
-                float(np.median(zero_point)),
-                float(zero_point.std()),
-                float(np.median(variance)) ** 0.5,
-            ]
+    for (camera, night), status in nights.items():
+        figures: Sequence[float | None] = [None] * len(_FIGURES)
+        if status == "withdrawn" and (camera, night) in before:
+            figures = [before[camera, night][name] for name in _FIGURES]
+        elif camera in fitted:
+            figures = _figures(fitted[camera], night) or figures
         named = dict(zip(_FIGURES, figures, strict=True))
-        rows.append({"field_id": field_id, "night": night, "status": status, **named})
+        rows.append({"field_id": field_id, "camera": camera, "night": night, "status": status, **named})
     execute(db, "DELETE FROM night_quality WHERE field_id = ?", [field_id])
     insert(db, "night_quality", rows)
+
+
+def _figures(camera: Camera, night: date) -> list[float] | None:
+    model = camera.model
+    frames = (camera.data.night == night.toordinal()) & np.isfinite(model.frame_variance)
+    if not frames.any():
+        return None
+    zero_point, variance = model.zero_point[frames], model.frame_variance[frames]
+    return [float(np.median(zero_point)), float(zero_point.std()), float(np.median(variance)) ** 0.5]

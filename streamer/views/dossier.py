@@ -6,7 +6,6 @@ import numpy as np
 
 from streamer.arrays import F64
 from streamer.errors import InputError
-from streamer.science.detrend.apply import residuals
 from streamer.science.fit.restore import restore
 from streamer.science.lightcurve import Target
 from streamer.science.search.grid import plan
@@ -29,10 +28,10 @@ def dossier(store: Store, field_id: str, star_id: str, now: datetime, search: bo
         return Dossier(star=star, curve=None, spectrum=None)
     index = field.data.star_ids.index(star_id)
     only = slice(index, index + 1)
-    detrended = residuals(field.model, field.data, only, field.science.detrend)
+    detrended = field.data.residuals(only)
     if not detrended.points[0]:
         return Dossier(star=star, curve=None, spectrum=None)
-    raw_mag = field.data.read(only, slice(None))[0][0]
+    raw_mag = field.data.read_mag(only)[0]
     mag, weight = detrended.mag[0].astype(float), detrended.search_weight[0].astype(float)
     return Dossier(
         star=star,
@@ -47,6 +46,7 @@ def _curve(star: StarReport, target: Target, raw_mag: F64) -> Curve:
     if star.findings:
         fitted_with = star.findings[0].signal.fitted_with
         curve, _ = restore(curve, fitted_with.restored, fitted_with.softness)
+    named = curve.cameras != ("",)
     return Curve(
         field_id=star.field_id,
         star_id=star.star_id,
@@ -57,6 +57,8 @@ def _curve(star: StarReport, target: Target, raw_mag: F64) -> Curve:
         mag=(curve.mag + target.mean_mag).round(7).tolist(),
         mag_err=np.sqrt(curve.variance + curve.star_variance).tolist(),
         raw_mag=raw_mag[curve.frames].round(7).tolist(),
+        cameras=list(curve.cameras) if named else [],
+        camera=curve.camera.tolist() if named else [],
     )
 
 

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from streamer.arrays import F64
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera, Model
 from streamer.science.search.coverage import transit_probability
 from streamer.settings.search import SearchSettings
 from streamer.times import ORDINAL_JD, SIDEREAL_DAY
@@ -45,8 +45,13 @@ def noise_charts(stars: dict[str, F64]) -> list[Chart]:
     return scatter + index
 
 
-def basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
-    """Draw the paper's Figure 4, the SysRem components.
+def basis_charts(cameras: Sequence[Camera]) -> list[Chart]:
+    """Draw the paper's Figure 4, each camera's SysRem components."""
+    return [chart for camera in cameras for chart in _basis_charts(camera.model, camera.data.bjd_tdb)]
+
+
+def _basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
+    """Draw one camera's components.
 
     The site is not known, so hour angle is counted from the middle of the usual night.
     """

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from streamer.photometry import FieldData
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera
+from streamer.science.detrend.network import Network
 from streamer.science.field import FieldStars
 from streamer.science.findings import Context
 from streamer.settings import Science
@@ -19,8 +19,9 @@ _CHUNK_MB = 1  # pages read one star at a time
 
 @dataclass(frozen=True)
 class FittedField:
-    data: FieldData
-    model: Model
+    cameras: list[Camera]
+    data: Network
+    """With every frame, however fast the cadence."""
     science: Science
     stars: FieldStars
 
@@ -39,9 +40,10 @@ def fitted_field(store: Store, field_id: str) -> FittedField | None:
 def _load(store: Store, field_id: str, _sequence: int) -> FittedField | None:
     with store.reading() as db:
         fitted = models.load(db, field_id)
-        if fitted is None or fitted.model is None:
+        if fitted is None or not fitted.models:
             return None
         field = snapshot.load(store, db, field_id, fitted.sequence, _CHUNK_MB)
     context = Context(field.catalog, reference=field.reference, barycentric=field.barycentric)
-    stars = FieldStars(field.data, fitted.model, context, fitted.science.vetting)
-    return FittedField(field.data, fitted.model, fitted.science, stars)
+    cameras = field.with_models(fitted.models)
+    data = Network(cameras, fitted.science.detrend)
+    return FittedField(cameras, data, fitted.science, FieldStars(data, context, fitted.science.vetting))

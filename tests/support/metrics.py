@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from streamer.science.decide.verdicts import run_tests
 from streamer.science.metrics.binary import BinaryMetrics
+from streamer.science.metrics.cameras import CameraMetrics
 from streamer.science.metrics.dip import DipMetrics
 from streamer.science.metrics.field import FieldMetrics
 from streamer.science.metrics.measure import Metrics
@@ -17,6 +18,7 @@ _PLANET = {
     "binary": BinaryMetrics(0.012, 0.012, 0.1, 0.5, 0.0, 0.001, 0.0, -2.0, 0.0, 0.001, 0.0, 0.001),
     "system": SystemMetrics(0.012, 1.0, 0.9, 0.9, 0.9, 1.0, False, 1, 0, "faint", 30.0, 4.5),
     "field": FieldMetrics(None, 0.0, 0, 0.0),
+    "cameras": CameraMetrics(0.1, "g", 0.0122, "r", 0.0118),
 }
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamer.photometry import in_memory
 from streamer.science.detrend import incremental
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.settings import Science
@@ -36,5 +37,5 @@ def field(times, mag, mag_err):
 def look(data, model=None):
     """Each star's best signal, and the model after this update."""
     model = incremental.advance(model, data, Science().detrend)
-    signals = examine_field(data, model, Context(), Science()).signals
+    signals = examine_field([Camera(data, model)], Context(), Science()).signals
     return {signal.star_id: signal for signal in reversed(signals)}, model

@@ -88,7 +88,7 @@ class Stream:
         return latest_view(self.store, field_id)
 
     def used_nights(self):
-        return sorted({int(night) - day(0).toordinal() for night in self.view().data.night})
+        return sorted({int(night) - day(0).toordinal() for night in self.view().cameras[0].data.night})
 
     def sql(self, query, partition=0):
         with self.folder.open(partition).reading() as db:

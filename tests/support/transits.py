@@ -47,9 +47,9 @@ def curve_of(times, mag, error_mag=0.004, basis=None):
     """A star that is already detrended."""
     basis = np.zeros((0, len(times))) if basis is None else basis
     variance, count = np.broadcast_to(error_mag, len(times)) ** 2, len(times)
-    return Curve(
-        times, mag, variance, basis, np.arange(count), stretches(times, variance, 0.0), np.ones(count)
-    )
+    camera = np.zeros(count, np.int32)
+    kinds = stretches(times, variance, 0.0, camera)
+    return Curve(times, mag, variance, basis, np.arange(count), kinds, np.ones(count), camera)
 
 
 def signals(times, dimming, catalog=(), seed=0, settings=None, **kinds):

@@ -181,6 +181,17 @@ def secondary(m: Metrics, _: Settings) -> Reading:
 
 
 @at_most
+def camera_depths(m: Metrics, _: Settings) -> Reading | None:
+    if (c := m.cameras) is None:
+        return None
+    deep, shallow = (name or "the unnamed camera" for name in (c.deepest_camera_id, c.shallowest_camera_id))
+    detail = (
+        f"it is {1e3 * c.deepest_camera_mag:.1f} mmag deep in {deep}, and {1e3 * c.shallowest_camera_mag:.1f}"
+    )
+    return Reading(c.camera_scatter_sigma, f"{detail} in {shallow}")
+
+
+@at_most
 def v_shape(m: Metrics, _: Settings) -> Reading:
     sigma = m.binary.v_over_u_sigma
     return Reading(sigma, f"a {'V' if sigma > 0 else 'U'} fits better, by {abs(sigma):.1f} σ")
@@ -280,6 +291,7 @@ def binary_marks(m: Metrics, settings: Settings) -> Reading:
         "tides": value(ellipsoidal),
         "alternating depths": value(odd_even),
         "a secondary": value(secondary),
+        "depths that differ by camera": np.minimum(value(camera_depths), _MOST_FROM_A_HINT),
         "a grazing shape": np.minimum(np.maximum(value(v_shape), too_short), _MOST_FROM_A_HINT),
         "size": np.minimum(too_large, _MOST_FROM_A_HINT),
         "a neighbour": delta if math.isnan(delta) else _FROM_A_NEIGHBOUR * near,

@@ -1,14 +1,15 @@
-"""A field's model applied to its stars."""
+"""Each camera's model applied to its stars."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.arrays import F32, F64
+from streamer.arrays import F32, F64, I64
 from streamer.photometry import FieldData
 from streamer.science.detrend import ensemble, outliers, regression, seasons, spots, uneven, variability
 from streamer.science.detrend.kernels import OUTLIER_SIGMA
-from streamer.science.detrend.model import Model
+from streamer.science.detrend.model import Camera, Model
 from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.detrend.subtract import subtract, summarise
@@ -30,13 +31,60 @@ Below the range the loss of depth is under 1% and is ignored. Above it a star is
 so the correction stops at a factor of 2.
 """
 
+SPOTTED_SHARE = 1 / 3
+"""A star is spotted for every camera if it is for those with this share of its weight.
+
+A choice: a noisy camera cannot see the spots by itself, and one with a few nights sees them by chance.
+"""
+
+
+@dataclass
+class _Stars:
+    """Some stars in one camera, with the systematics subtracted. Arrays are [star, frame]."""
+
+    camera: Camera
+    solved: Rows
+    mean_mag: F64
+    mag_err: F32
+    coarse: F32
+    residual: F32
+    weight: F32
+    window_days: F64
+
 
 def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSettings) -> Residuals:
-    """The detrended residuals of some stars, over all frames. The model must be up to date with the field.
+    """The detrended residuals of some stars, over all frames. The model must be up to date with the data."""
+    return residuals_by_camera([Camera(data, model)], stars, settings)[0]
+
+
+def residuals_by_camera(
+    cameras: Sequence[Camera], stars: slice, settings: DetrendSettings
+) -> list[Residuals]:
+    """The detrended residuals of some stars in each camera. Only their spots are judged by all together."""
+    parts = [_without_systematics(camera, stars, settings) for camera in cameras]
+    found = [spots.spotted(one.camera.data.bjd_tdb, one.residual, one.weight, settings) for one in parts]
+    weight = np.array([one.weight.sum(axis=1, dtype=np.float64) for one in parts])
+    votes = np.zeros(weight.shape[1])
+    for own, (rows, _) in zip(weight, found, strict=True):
+        votes[rows] += own[rows]
+    spotted = votes > SPOTTED_SHARE * weight.sum(axis=0)
+    for one, own, (rows, trends) in zip(parts, weight, found, strict=True):
+        _remove_spots(one, rows, trends)
+        if len(rows := np.flatnonzero(spotted & (one.window_days == 0) & (own > 0))):
+            times = one.camera.data.bjd_tdb
+            _remove_spots(
+                one, rows, variability.trends(times, one.residual[rows], one.weight[rows], spots.WINDOW_DAYS)
+            )
+    return [_weighed(one, stars) for one in parts]
+
+
+def _without_systematics(camera: Camera, stars: slice, settings: DetrendSettings) -> _Stars:
+    """Subtract the frames' terms and, from continuous data, each star's slow variability.
 
     The stars are solved again because every point is at hand here, whereas the running sums hold each
     point at the weight that it had on its own night.
     """
+    model, data = camera.model, camera.data
     if model.frames != len(data.bjd_tdb) or len(model.steering) != len(data.star_ids):
         raise ValueError("the model is not up to date with the field; advance it first")
     mag, mag_err = data.read(stars, slice(0, model.frames))
@@ -46,27 +94,35 @@ def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSett
     window_days = variability.window_for(data.bjd_tdb, settings)
     # A frame may look hopeless only for slow variations, which the filter is about to remove.
     coarse, residual, weight = subtract(mag, mag_err, frames, solved, keep_all=window_days > 0)
-
-    windows = np.full(len(mag), window_days)
     if window_days:
         residual -= variability.trends(data.bjd_tdb, residual, weight, window_days)
         frames = _filtered(model, data.bjd_tdb, window_days)
         solved, residual, weight = _solve_again(residual, weight, mag_err, frames)
+    return _Stars(camera, solved, mean_mag, mag_err, coarse, residual, weight, np.full(len(mag), window_days))
 
-    rows, trends = spots.spotted(data.bjd_tdb, residual, weight, settings)
+
+def _remove_spots(stars: _Stars, rows: I64, trends: F32) -> None:
+    """Subtract these rows' trends, in place."""
     if len(rows):
         # The frames' variances come from unfiltered stars here, so all of each applies.
-        frames = replace(_filtered(model, data.bjd_tdb, spots.WINDOW_DAYS), variance=frames.variance)
-        again = _solve_again(residual[rows] - trends, weight[rows], mag_err[rows], frames)
-        solved.variance[rows], residual[rows], weight[rows] = again[0].variance, *again[1:]
-        windows[rows] = spots.WINDOW_DAYS
+        model = stars.camera.model
+        frames = _filtered(model, stars.camera.data.bjd_tdb, spots.WINDOW_DAYS)
+        frames = replace(frames, variance=model.frame_variance)
+        again = _solve_again(stars.residual[rows] - trends, stars.weight[rows], stars.mag_err[rows], frames)
+        stars.solved.variance[rows], stars.residual[rows], stars.weight[rows] = again[0].variance, *again[1:]
+        stars.window_days[rows] = spots.WINDOW_DAYS
 
-    _restore_own_share(model, stars, solved, coarse, residual, weight)
+
+def _weighed(stars: _Stars, place: slice) -> Residuals:
+    """Weigh down bad nights and wild points, and measure the noise."""
+    data, coarse, residual, weight = stars.camera.data, stars.coarse, stars.residual, stars.weight
+    _restore_own_share(stars.camera.model, place, stars.solved, coarse, residual, weight)
     edges = outliers.night_edges(data.night)
     outliers.weigh_noisy_nights(edges, residual, weight)
     outliers.drop_wild_points(data.bjd_tdb, residual, weight)
     outliers.weigh_displaced_nights(edges, residual, weight)
-    return summarise(data.bjd_tdb, coarse, residual, weight, solved.variance, mean_mag, windows)
+    variance = stars.solved.variance
+    return summarise(data.bjd_tdb, coarse, residual, weight, variance, stars.mean_mag, stars.window_days)
 
 
 def applied_basis(model: Model, bjd_tdb: F64, window_days: float) -> F64:

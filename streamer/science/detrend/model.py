@@ -1,4 +1,4 @@
-"""What detrending knows about a field, and keeps from one night to the next."""
+"""What detrending knows about one camera of a field, and keeps from one night to the next."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.arrays import F64, Mask
+from streamer.photometry import FieldData
 from streamer.science.detrend.kernels import CHI2
 from streamer.science.detrend.regression import Columns, Rows
 
@@ -123,6 +124,14 @@ class Model:
             usual_night_weight=float(own.get("usual_night_weight", [0.0])[0]),
             refit_reason=REFIT_REASONS[int(reason)],
         )
+
+
+@dataclass(frozen=True)
+class Camera:
+    """One camera's photometry of a field, and the model that is up to date with it."""
+
+    data: FieldData
+    model: Model
 
 
 # Stored by position, so only ever append.

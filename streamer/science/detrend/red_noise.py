@@ -32,7 +32,13 @@ def measure(bjd_tdb: F64, mag: F32, weight: F32) -> RedNoise:
     measurable = (length >= MIN_BOXCAR_POINTS) & (rms > 0) & (boxcar_rms > 0)
     index = np.full(len(mag), np.nan)
     index[measurable] = np.log(boxcar_rms[measurable] / rms[measurable]) / np.log(length[measurable])
-    return RedNoise(rms, boxcar_rms, index, point_weight)
+    return RedNoise(rms, boxcar_rms, index, point_weight, length)
+
+
+def over_white(noise: RedNoise) -> F64:
+    """Each star's variance over a transit's length, as a multiple of white noise's; NaN if not measured."""
+    with np.errstate(all="ignore"):
+        return np.asarray(noise.boxcar_points * (noise.boxcar_rms_mag / noise.rms_mag) ** 2)
 
 
 def boxcars(bjd_tdb: F64) -> tuple[I64, I64, F64]:

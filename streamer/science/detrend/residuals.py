@@ -16,6 +16,8 @@ class RedNoise:
     """The paper's b: the scatter of means of L points is rms · L^b, so -0.5 is white."""
     point_weight: F64
     """The weight in a boxcar over the points in it: what one of those L points weighs."""
+    boxcar_points: F64
+    """L."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64, Mask
 from streamer.photometry import LightCurve
-from streamer.science.detrend import outliers, regression, seasons, spots, uneven, variability
+from streamer.science.detrend import network, outliers, regression, seasons, spots, uneven, variability
 from streamer.science.detrend.kernels import OUTLIER_SIGMA, SIGMA_PER_MAD
 from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
@@ -40,9 +40,6 @@ MIN_DAYTIME_PHASE = 0.1
 
 A choice: above the gaps in continuous data, and below the hours that a field spends under the horizon.
 """
-
-SHORT_GROUP_SHARE = 1e-6
-"""Of its weight, which a short group keeps in the search: its level may be a transit's floor."""
 
 LEVEL_STEPS = 5
 """Steps of the fit of a level and a variance. A choice: more converge further and cost more."""
@@ -86,16 +83,16 @@ def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
     star_variance = np.array([variance[usable].min() if runs else 0.0])
     mean_mag = np.array([np.median(level[usable]) if runs else np.nan])
     stars = summarise(time, _row(coarse), mag, weights, star_variance, mean_mag, np.array([star_window]))
-    share = np.where(in_short_groups(curve), SHORT_GROUP_SHARE, 1).astype(np.float32)
+    share = np.where(_in_short_groups(curve), network.SHORT_CAMERA_SHARE, 1).astype(np.float32)
     return replace(stars, search_weight=stars.search_weight * share)
 
 
-def in_short_groups(curve: LightCurve) -> Mask:
+def _in_short_groups(curve: LightCurve) -> Mask:
     """Find the points of any camera or filter with too few days to fix its zero point beside a transit."""
-    short = np.zeros(len(curve.group), np.bool_)
-    for label in np.unique(curve.group):
-        short[curve.group == label] = np.ptp(curve.bjd_tdb[curve.group == label]) < seasons.MIN_DAYS
-    return short & ~short.all()
+    labels, group = np.unique(curve.group, return_inverse=True)
+    return network.too_short(np.array([np.ptp(curve.bjd_tdb[curve.group == label]) for label in labels]))[
+        group
+    ]
 
 
 def _runs(time: F64, group: I64, usable: I64) -> list[I64]:

@@ -1,1 +1,1 @@
-"""Fitting a star: its noise, the softened box, and the choice among aliases."""
+"""Fitting a star: its noise by stretch, the softened box, and the choice among aliases."""

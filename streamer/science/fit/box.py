@@ -13,7 +13,7 @@ import numpy as np
 
 from streamer.arrays import F64, I64, Mask
 from streamer.jit import compiled
-from streamer.science.fit.noise import Whitener
+from streamer.science.detrend.noise import Whitener
 from streamer.science.lightcurve import Curve
 from streamer.settings.vetting import VettingSettings
 
@@ -106,7 +106,8 @@ class Refiner:
 
     def __init__(self, curve: Curve, whiten: Whitener, softness: float) -> None:
         self._bjd_tdb, self._steps, self._softness = curve.bjd_tdb, whiten.steps, float(softness)
-        self._white = whiten(np.array([np.ones_like(curve.mag), curve.mag]))
+        self._in_turn = whiten.in_turn(curve.bjd_tdb)
+        self._white = whiten.in_turn(whiten(np.array([np.ones_like(curve.mag), curve.mag])))
         self._flat_sums = self._white @ self._white[0]
 
     def at(self, ephemeris: Ephemeris) -> Fit:
@@ -119,7 +120,7 @@ class Refiner:
 
     def _fit(self, start: Ephemeris, most_steps: int) -> Fit:
         period, epoch, duration = map(float, start)
-        data = self._bjd_tdb, self._steps, self._white, self._flat_sums, self._softness
+        data = self._in_turn, self._steps, self._white, self._flat_sums, self._softness
         best, levels, covariance = _descend(*data, (period, epoch, duration), most_steps)
         return Fit(Ephemeris(*best), *levels, covariance, self._bjd_tdb, self._softness)
 
@@ -131,8 +132,8 @@ def _descend(
     """The best ephemeris found; its depth, error and level; and the covariance of depth and ephemeris.
 
     `steps` is a whitener's, `white` its filtered constant and magnitudes, and `flat_sums` their products
-    with the first. A fit that may move counts its epoch from the middle of the observed transits, where it
-    is least correlated with the period.
+    with the first; points are in its order. A fit that may move counts its epoch from the middle of the
+    observed transits, where it is least correlated with the period.
     """
     middle, cycles = _observed_cycles(t, steps, start)
     best = trial = start[0], start[1] + (middle * start[0] if most_steps else 0.0), start[2]
@@ -170,7 +171,7 @@ def _observed_cycles(t: F64, steps: F64, ephemeris: _Three) -> tuple[float, floa
         moment += weight * (cycle - first)
         squares += weight * (cycle - first) ** 2
     if total == 0:
-        return 0.0, max((t[-1] - t[0]) / period, 1.0)
+        return 0.0, max((t.max() - t.min()) / period, 1.0)
     mean = moment / total
     return first + np.rint(mean), np.sqrt(max(12 * (squares / total - mean * mean), 1.0))
 

@@ -29,6 +29,8 @@ _WAVE_SHARE = 0.8
 """A dip that a sinusoid fits this well is variability, and masking it would uncover only more of the same."""
 _SAME_ORBIT_SHARE = 0.75
 """Of a dip's Δχ². If a second eclipse at another dip's period gives as much, the two are one binary."""
+_SHARED_DEPTH = 0.5
+"""Other cameras share an artefact if they see this much of its depth, as those on one mount may."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def next_dip(
     if found.real and (echo := _as_an_echo(found, transit, earlier)):
         return echo
     if settings.try_aliases and (artefact := _as_an_artefact(found, transit)):
-        return replace(found, dip=found.dip.model_copy(update=artefact))
+        return replace(found, dip=_in_its_camera(found.dip.model_copy(update=artefact), transit))
     orbit_of = _sharing_its_orbit(transit, whole, earlier) if found.real or announced else frozenset[int]()
     return replace(found, orbit_of=orbit_of, wave=found.real and transit.sinusoid_share >= _WAVE_SHARE)
 
@@ -132,6 +134,32 @@ def _as_an_artefact(found: Found, transit: FittedTransit) -> dict[str, object] |
     if not found.real and (loudest := _night_that_drowns_the_rest(transit)):
         return {"kind": "night", "epoch_bjd_tdb": loudest}
     return None
+
+
+def _in_its_camera(artefact: Dip, transit: FittedTransit) -> Dip:
+    """Confines an artefact to the camera that shows it best, unless others that were looking show it."""
+    curve, (period, epoch, duration) = transit.curve, transit.fit.ephemeris
+    if len(curve.by_camera) < 2:
+        return artefact
+    inside = transit.fit.ephemeris.within(curve.bjd_tdb)
+    if artefact.kind == "night":
+        inside &= np.abs(curve.bjd_tdb - artefact.epoch_bjd_tdb) < period / 2
+    pull = curve.search_weight * (curve.mag - transit.fit.level_mag)
+    place = int(np.bincount(curve.camera, pull * inside).argmax())
+    own = curve.camera == place
+    if not (own & inside).any():
+        return artefact
+    # A period such as 4/3 days strings together the patterns of several sites, each at its own time of day.
+    cycles, which = np.unique(transit.fit.ephemeris.cycle(curve.bjd_tdb[own & inside]), return_inverse=True)
+    epoch += period * float(cycles[np.bincount(which, pull[own & inside]).argmax()])
+    again = Ephemeris(artefact.period_days, epoch, duration).within(curve.bjd_tdb)
+    again &= inside if artefact.kind == "night" else True
+    here, elsewhere = (
+        pull[part].sum() / max(curve.search_weight[part].sum(), 1e-300)
+        for part in (again & own, again & ~own)
+    )
+    camera = None if elsewhere > _SHARED_DEPTH * here else curve.cameras[place]
+    return artefact.model_copy(update={"epoch_bjd_tdb": epoch, "camera": camera})
 
 
 def _sharing_its_orbit(transit: FittedTransit, whole: Curve, earlier: Sequence[Found]) -> frozenset[int]:

@@ -5,14 +5,15 @@ often the star's noise makes such a dip unaided.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamer.arrays import F64, I64
 from streamer.jit import compiled
+from streamer.science.detrend.noise import Whitener
 from streamer.science.fit.box import Ephemeris
-from streamer.science.fit.noise import Whitener
 
 _STEPS_PER_DURATION = 3
 """So that no dip is more than a sixth of its length from a trial one."""
@@ -30,6 +31,8 @@ class Events:
     pull: F64
     weight: F64
     points: I64
+    cameras: "Sequence[Events]" = ()
+    """What each camera adds to them, if there are several."""
 
 
 def measure_events(
@@ -43,13 +46,24 @@ def measure_events(
     cycle = np.unique(np.concatenate([seen - 1, seen, seen + 1]))
     centres = epoch + (phase[:, None] + cycle) * period
     reach = (0.5 + _WING / softness) * duration
-    # Transposed, the centres are in order of time, which makes the look-up several times faster.
-    starts, stops = (np.searchsorted(bjd_tdb, centres.T + side * reach).T.ravel() for side in (-1, 1))
-    pull, weight, points = _dips(
-        bjd_tdb, whiten(residual), whiten.steps, centres.ravel(), starts, stops, duration, softness
+    white, cameras = whiten(residual), []
+    for own, steps in whiten.by_camera():
+        times = bjd_tdb[own]
+        # Transposed, the centres are in order of time, which makes the look-up several times faster.
+        starts, stops = (np.searchsorted(times, centres.T + side * reach).T.ravel() for side in (-1, 1))
+        pull, weight, points = _dips(
+            times, white[own], steps, centres.ravel(), starts, stops, duration, softness
+        )
+        shape = centres.shape
+        cameras.append(
+            Events(phase, cycle, pull.reshape(shape), weight.reshape(shape), points.reshape(shape))
+        )
+    if len(cameras) == 1:
+        return cameras[0]
+    pull, weight, points = (
+        np.sum([getattr(one, name) for one in cameras], axis=0) for name in ("pull", "weight", "points")
     )
-    shape = centres.shape
-    return Events(phase, cycle, pull.reshape(shape), weight.reshape(shape), points.reshape(shape))
+    return Events(phase, cycle, pull, weight, points, cameras)
 
 
 @compiled

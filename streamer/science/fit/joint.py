@@ -148,4 +148,4 @@ def _spoilt(found: FittedTransit, tolerance: float) -> list[Dip]:
 
 def _as_fitted(found: Found) -> Dip:
     """Gives a dip as the transit that was fitted to it, whatever kind it proved to be."""
-    return found.dip.model_copy(update={"kind": "transit", **found.ephemeris._asdict()})
+    return found.dip.model_copy(update={"kind": "transit", "camera": None, **found.ephemeris._asdict()})

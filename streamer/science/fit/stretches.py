@@ -1,16 +1,17 @@
-"""A noise model for each stretch of a star's data: its usual nights, and those of another kind."""
+"""A noise model for each stretch of a star's data: each camera's usual nights, and those of another kind."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from streamer.arrays import F64
 from streamer.science.detrend import uneven
+from streamer.science.detrend.noise import FEWEST_POINTS, Noise, Whitener, fit_noise, joined_whitener, regress
 from streamer.science.detrend.red_noise import BOXCAR_DAYS
 from streamer.science.fit.box import Ephemeris, softened_box
-from streamer.science.fit.noise import FEWEST_POINTS, Noise, Whitener, fit_noise, joined_whitener, regress
 from streamer.science.lightcurve import LONE, USUAL, Curve
 
 CLEAR_DURATIONS = 0.75
@@ -27,19 +28,54 @@ _TOUCHED_SHARE = 0.1
 
 
 def whitener_around(curve: Curve, ephemerides: Sequence[Ephemeris]) -> Whitener:
-    """Builds the filter for the noise that the star shows beside these transits."""
-    usual = curve.stretch == USUAL
-    clear = usual.copy()
+    """Builds the filter for the noise that the star shows beside these transits, in each camera."""
+    if len(curve.by_camera) < 2:
+        return _whitener(curve, ephemerides, _usual(curve, ephemerides))
+    cameras = {place: curve.keep(own) for place, own in curve.by_camera.items()}
+    nights = {place: curve.nights[place] * (own.stretch == USUAL).any() for place, own in cameras.items()}
+    main = max(nights, key=nights.__getitem__)
+    usual = {
+        place: _usual(own, ephemerides)
+        for place, own in cameras.items()
+        if place == main or nights[place] > _TRUSTED_NIGHTS
+    }
+    # A camera with few nights is measured as nights of another kind would be in the main one.
+    borrowed = usual[main]._replace(own=False)
+    steps = [_whitener(own, ephemerides, usual.get(place, borrowed)).steps for place, own in cameras.items()]
+    return Whitener(np.hstack(steps), list(curve.by_camera.values()))
+
+
+class _Usual(NamedTuple):
+    """What a camera's usual nights show."""
+
+    noise: Noise
+    level_mag: float
+    curve: Curve
+    own: bool = True
+    """False when they stand in for another camera's."""
+
+
+def _usual(curve: Curve, ephemerides: Sequence[Ephemeris]) -> _Usual:
+    clear = curve.stretch == USUAL
     for ephemeris in ephemerides:
         clear &= ~ephemeris.within(curve.bjd_tdb, CLEAR_DURATIONS)
     level = float(np.average(curve.mag[clear], weights=curve.weight[clear])) if clear.any() else 0.0
-    noise = fit_noise(curve.bjd_tdb[clear], curve.mag[clear] - level, curve.variance[clear])
-    parts = [(usual, noise)]
-    if not usual.all():
-        mag, usual_variance = curve.mag - level, float(np.median(curve.variance[usual | ~usual.any()]))
-        shapes = np.array([softened_box(curve.bjd_tdb, *one) for one in ephemerides]).reshape(-1, len(mag))
-        depth_mag = np.abs(_depths(shapes[:, usual], mag[usual], curve.weight[usual])).max(initial=0.0)
-        for label in np.unique(curve.stretch[~usual]):
+    return _Usual(
+        fit_noise(curve.bjd_tdb[clear], curve.mag[clear] - level, curve.variance[clear]), level, curve
+    )
+
+
+def _whitener(curve: Curve, ephemerides: Sequence[Ephemeris], usual: _Usual) -> Whitener:
+    """Builds the filter of one camera."""
+    noise, level, main, _ = usual
+    is_usual = (curve.stretch == USUAL) & usual.own
+    parts = [(is_usual, noise)]
+    if not is_usual.all():
+        mag, shapes, typical = curve.mag - level, _shapes(curve.bjd_tdb, ephemerides), main.stretch == USUAL
+        usual_variance = float(np.median(main.variance[typical | ~typical.any()]))
+        seen = _shapes(main.bjd_tdb[typical], ephemerides), main.mag[typical] - level, main.weight[typical]
+        depth_mag = np.abs(_depths(*seen)).max(initial=0.0)
+        for label in np.unique(curve.stretch[~is_usual]):
             points = curve.stretch == label
             data = curve.bjd_tdb[points], mag[points], curve.variance[points], shapes[:, points]
             own = (
@@ -53,6 +89,12 @@ def whitener_around(curve: Curve, ephemerides: Sequence[Ephemeris]) -> Whitener:
                 )
             parts.append((points, own))
     return joined_whitener(curve.bjd_tdb, curve.variance, parts)
+
+
+def _shapes(bjd_tdb: F64, ephemerides: Sequence[Ephemeris]) -> F64:
+    return np.array([softened_box(bjd_tdb, *one) for one in ephemerides]).reshape(
+        len(ephemerides), len(bjd_tdb)
+    )
 
 
 def _other_noise(

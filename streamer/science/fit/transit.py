@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from streamer.arrays import F64, I64, Mask
+from streamer.science.detrend.noise import Noise, Whitener, beyond_chance, regress, whitener
 from streamer.science.fit.box import Fit, Refiner
-from streamer.science.fit.daily import share_beyond_daily
+from streamer.science.fit.daily import share_beyond_daily, sites_of
 from streamer.science.fit.events import Events, measure_events
-from streamer.science.fit.noise import Noise, Whitener, beyond_chance, regress, whitener
 from streamer.science.fit.stretches import CLEAR_DURATIONS
 from streamer.science.lightcurve import Curve
 
@@ -73,6 +73,11 @@ class FittedTransit:
         return measure_events(
             self.curve.bjd_tdb, self.residual, self.whiten, self.fit.ephemeris, self.fit.softness
         )
+
+    @property
+    def events_by_camera(self) -> dict[str, Events]:
+        names = (self.curve.cameras[place] for place in self.curve.by_camera)
+        return dict(zip(names, self.events.cameras or [self.events], strict=True))
 
     @cached_property
     def clear_phases(self) -> Mask:
@@ -175,9 +180,9 @@ class FittedTransit:
     @cached_property
     def beyond_daily(self) -> tuple[float, float]:
         """The share of the S/N that no daily pattern explains, and the day that comes nearest."""
-        return share_beyond_daily(
-            self.curve.bjd_tdb, self.curve.mag, self.curve.search_weight, self.fit.shape
-        )
+        curve = self.curve
+        site = sites_of(curve.camera, curve.nights) if len(curve.by_camera) > 1 else 0
+        return share_beyond_daily(curve.bjd_tdb, curve.mag, curve.search_weight, self.fit.shape, site)
 
     def regress(self, *rows: F64) -> tuple[F64, F64]:
         """Fit these functions and a constant, under red noise; gives their coefficients and covariance."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamer.arrays import F64
+from streamer.science.detrend.noise import beyond_chance, regress
 from streamer.science.fit.box import Refiner
-from streamer.science.fit.noise import beyond_chance, regress
 from streamer.science.fit.stretches import CLEAR_DURATIONS
 from streamer.science.fit.transit import FittedTransit
 from streamer.settings.vetting import VettingSettings

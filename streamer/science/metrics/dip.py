@@ -54,7 +54,9 @@ def measure_dip(fitted: FittedSignal, peaks: StarPeaks, depth_tolerance: float) 
         height,
         found.signal_to_noise_without_best_night,
         _one_point_share(found),
-        *_depth_scatter(found, depth_tolerance),
+        *depth_scatter(
+            found.transits.depth_mag, found.transits.err_mag, depth_tolerance * found.fit.depth_mag
+        ),
         fitted.spoilt,
         *_ingress_and_egress(found),
         _share_beyond_daily(found),
@@ -68,13 +70,12 @@ def _one_point_share(found: FittedTransit) -> float:
     return float(pull.max() / pull.sum()) if pull.sum() > 0 else 1.0
 
 
-def _depth_scatter(found: FittedTransit, tolerance: float) -> tuple[float | None, float | None]:
-    """Gives the scatter of the single depths over their errors, and that as Gaussian σ."""
-    depth, freedom = found.transits.depth_mag, found.transits.cycle.size - 1
-    if freedom < 1:
+def depth_scatter(depth_mag: F64, err_mag: F64, floor_mag: float) -> tuple[float | None, float | None]:
+    """Gives the scatter of some depths over their errors, and that as Gaussian σ; None for just one."""
+    if (freedom := len(depth_mag) - 1) < 1:
         return None, None
-    weight = np.hypot(found.transits.err_mag, tolerance * found.fit.depth_mag) ** -2.0
-    reduced = float(weight @ (depth - np.average(depth, weights=weight)) ** 2) / freedom
+    weight = np.hypot(err_mag, floor_mag) ** -2.0
+    reduced = float(weight @ (depth_mag - np.average(depth_mag, weights=weight)) ** 2) / freedom
     spread = 2 / (9 * freedom)  # Wilson & Hilferty's cube root makes χ² Gaussian
     return math.sqrt(reduced), (math.cbrt(reduced) - 1 + spread) / math.sqrt(spread)
 
@@ -102,7 +103,7 @@ def _share_beyond_daily(found: FittedTransit) -> float:
 
 
 def _unrest_at_these_hours(found: FittedTransit) -> float:
-    """Gives how much larger chance dips are at the transits' hour angles than at all; at least 1.
+    """Gives how much larger chance dips are at each camera's hour angles of transit than at all; at least 1.
 
     A flaw in the flat field is deeper on some nights than others, and some period strings those together.
     """
@@ -110,9 +111,13 @@ def _unrest_at_these_hours(found: FittedTransit) -> float:
     slots = max(round(SIDEREAL_DAY / duration * 2), 1)
     turns = (epoch + (events.phase[:, None] + events.cycle) * period) / SIDEREAL_DAY
     slot = (turns % 1 * slots).astype(np.intp) % slots
-    seen = (events.points > 0) & found.clear_phases[:, None]
-    likeness = np.bincount(slot[0], events.weight[0], slots)[slot[seen]]
-    squares = events.pull[seen] ** 2 / events.weight[seen]
+    parts = []
+    for own in found.events_by_camera.values():
+        seen = (own.points > 0) & found.clear_phases[:, None]
+        parts.append(
+            (np.bincount(slot[0], own.weight[0], slots)[slot[seen]], own.pull[seen] ** 2 / own.weight[seen])
+        )
+    likeness, squares = map(np.concatenate, zip(*parts, strict=True))
     if not likeness.any():
         return 1.0
     return math.sqrt(max(np.average(squares, weights=likeness) / max(squares.mean(), 1.0), 1.0))

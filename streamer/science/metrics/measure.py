@@ -9,12 +9,21 @@ from streamer.science.fit.joint import FittedSignal
 from streamer.science.fit.transit import FittedTransit
 from streamer.science.lightcurve import Target
 from streamer.science.metrics.binary import BinaryMetrics, measure_binary
+from streamer.science.metrics.cameras import CameraMetrics, compare_cameras, depths_by_camera
 from streamer.science.metrics.dip import DipMetrics, measure_dip
 from streamer.science.metrics.field import FieldMetrics
 from streamer.science.metrics.paper import PaperMetrics, measure_as_the_paper
 from streamer.science.metrics.system import SystemMetrics, measure_system
 from streamer.science.search.finer import StarPeaks
-from streamer.science.signal import FOLDED_BINS, MOST_TRANSITS, Alias, Folded, SignalFit, Transit
+from streamer.science.signal import (
+    FOLDED_BINS,
+    MOST_CAMERAS,
+    MOST_TRANSITS,
+    Alias,
+    Folded,
+    SignalFit,
+    Transit,
+)
 from streamer.settings import Science
 
 _WING_DURATIONS = 1.0
@@ -33,6 +42,8 @@ class Metrics:
     system: SystemMetrics
     field: FieldMetrics | None = None
     """None for a single light curve."""
+    cameras: CameraMetrics | None = None
+    """None unless several saw a transit."""
 
     def numbers(self) -> dict[str, float | None]:
         """Gives every number by name, with None for one that is unknown or could not be computed."""
@@ -66,6 +77,9 @@ def measure_signal(
     binary = measure_binary(found, science.vetting)
     shape = period_days, duration_days, found.fit.depth_mag
     system = measure_system(*shape, target.host, target.star, science.vetting.durations_at_half_depth)
+    depths = depths_by_camera(found)
+    cameras = compare_cameras(depths, found.fit.depth_mag, science.vetting.camera_depth_tolerance)
+    best_depths = sorted(depths, key=lambda one: one.depth_err_mag)[:MOST_CAMERAS]
     depth_err, period_err, _, duration_err = np.sqrt(found.covariance.diagonal()).tolist()
     epoch_bjd_tdb, epoch_err_days = _best_known_epoch(found)
     fit = SignalFit(
@@ -92,8 +106,9 @@ def measure_signal(
         transits=_transits(found),
         folded=_folded(found),
         fitted_with=fitted.fitted_with,
+        cameras=sorted(best_depths, key=lambda one: one.camera),
     )
-    return Measured(fit, Metrics(dip, paper, binary, system))
+    return Measured(fit, Metrics(dip, paper, binary, system, cameras=cameras))
 
 
 def _best_known_epoch(found: FittedTransit) -> tuple[float, float]:

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from streamer.arrays import F32, F64, I32
+from streamer.science.lanes import LANES
 from streamer.science.search import kernel, ranking
 from streamer.science.search.fold import Schedule, fold
 from streamer.science.search.grid import Grid
-from streamer.science.search.lanes import LANES
 from streamer.science.search.peaks import Peaks, SearchResult
 from streamer.science.search.sharing import Piece, shared_pieces
 from streamer.science.search.tables import TOTAL, delta_chi2_unit, in_time_order, tabulate

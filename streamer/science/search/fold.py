@@ -11,8 +11,8 @@ import numpy as np
 
 from streamer.arrays import I32, I64
 from streamer.jit import compiled
+from streamer.science.lanes import LANES
 from streamer.science.search.grid import Grid
-from streamer.science.search.lanes import LANES
 from streamer.science.search.timeline import Timeline, most_cuts, to_ticks
 
 GROUP = 4

@@ -13,9 +13,9 @@ from numba.extending import register_jitable
 
 from streamer.arrays import F32, I32, I64
 from streamer.jit import compiled
-from streamer.science.search import lanes
+from streamer.science import lanes
+from streamer.science.lanes import LANES, add, choose, load, store, subtract
 from streamer.science.search.fold import EDGE, FRESH, GROUP, LASTING, ROW, Fold, Schedule
-from streamer.science.search.lanes import LANES, add, choose, load, store, subtract
 from streamer.science.search.tables import TOTAL, aligned_zeros
 
 LEAST_SHARE = 2.0**-20

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64
 from streamer.jit import compiled
-from streamer.science.search import lanes
-from streamer.science.search.lanes import LANES, add, load, store
+from streamer.science import lanes
+from streamer.science.lanes import LANES, add, load, store
 
 
 @compiled

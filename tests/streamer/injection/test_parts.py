@@ -95,7 +95,7 @@ def test_transits_reach_their_own_star_through_any_window_and_leave_the_source_a
     np.testing.assert_array_equal(held[0], toy.mag.astype(np.float32))
 
 
-def test_the_first_frames_hide_the_later_ones():
-    early = altered.first_frames(toy_field(stars=3, nights=4).data(), 45)
-    assert len(early.bjd_tdb) == len(early.night) == 45
-    assert early.read(ALL, slice(30, None))[0].shape == (3, 15)
+def test_the_first_nights_hide_the_later_ones():
+    early = altered.until(toy_field(stars=3, nights=4).data(), 738_001)
+    assert len(early.bjd_tdb) == len(early.night) == 60
+    assert early.read(ALL, slice(30, None))[0].shape == (3, 30)

@@ -7,6 +7,7 @@ from streamer.injection import altered
 from streamer.injection.plan import Plan
 from streamer.injection.trials import Field, inject, invert
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.findings import Context
 from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
@@ -21,7 +22,7 @@ def season():
 
 
 def field_of(data):
-    return Field(data, batch.fit(data, SCIENCE.detrend), Context(season().catalog), SCIENCE)
+    return Field([Camera(data, batch.fit(data, SCIENCE.detrend))], Context(season().catalog), SCIENCE)
 
 
 @cache
@@ -43,7 +44,10 @@ def test_a_miss_names_the_test_that_caused_it():
 
 
 def test_results_do_not_depend_on_chunks_or_threads():
-    chunked = replace(field(), data=replace(field().data, chunk_stars=33), threads=2)
+    [camera] = field().cameras
+    chunked = replace(
+        field(), cameras=[replace(camera, data=replace(camera.data, chunk_stars=33))], threads=2
+    )
     assert inject(chunked, DEEP, 0) == inject(field(), DEEP, 0)
 
 
@@ -53,7 +57,7 @@ def test_inversion_hides_real_planets():
 
 
 def test_inversion_alerts_on_periodic_brightenings_and_dates_them_by_look():
-    upside_down = altered.inverted(field().data, field().mean_mag)
+    upside_down = altered.inverted(field().cameras[0].data, field().mean_mag)
     found = invert(field_of(upside_down), looks=2)
     planets = {truth.star_id: truth.period_days for truth in season().truth if truth.kind == "planet"}
     assert {alert.star_id for alert in found.alerts} == planets.keys()

@@ -114,7 +114,7 @@ def test_a_season_that_gains_stars_and_a_missing_night_is_one_event_too(stream):
     stream.send(*(each for n in (0, 1, 3) for each in (block(n, stars=STARS[:3]), end(n))))
     assert closings_after_each(stream, nights(0, 1, 2, 3))[:-2] == [0] * 6
     stream.work()
-    assert (stream.used_nights(), len(stream.view().data.star_ids)) == ([0, 1, 2, 3], 5)
+    assert (stream.used_nights(), len(stream.view().cameras[0].data.star_ids)) == ([0, 1, 2, 3], 5)
 
 
 def test_new_nights_do_not_wait_for_one_night_or_for_a_run_that_has_stopped(begun):

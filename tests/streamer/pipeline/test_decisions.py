@@ -36,7 +36,7 @@ def test_a_withdrawn_night_leaves_no_trace_and_stays_out_when_sent_again(stream)
     decisions.withdraw(stream.store, FIELD, [day(1)], Science())
     view = stream.view()
     np.testing.assert_array_equal(
-        view.model.zero_point, batch.fit(view.data, view.science.detrend).zero_point
+        view.cameras[0].model.zero_point, batch.fit(view.cameras[0].data, view.science.detrend).zero_point
     )
     stream.run(*nights(1, 3))
     assert stream.used_nights() == [0, 2, 3]
@@ -59,7 +59,7 @@ def test_withdrawing_the_night_that_breaks_a_field_frees_it(stream, monkeypatch)
     examine = nightly._examine
 
     def choking(tonight, *rest):
-        return 1 / 0 if tonight.field.nights.get(day(1)) == "used" else examine(tonight, *rest)
+        return 1 / 0 if tonight.field.nights.get(("", day(1))) == "used" else examine(tonight, *rest)
 
     monkeypatch.setattr(nightly, "_examine", choking)
     stream.run(*nights(0, 1, 2))

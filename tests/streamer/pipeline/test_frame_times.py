@@ -45,7 +45,7 @@ def times_of_second_star(stream, mix, places):
     catalog = [CatalogStar(star_id=s, ra=ra, dec=dec) for s, (ra, dec) in zip(STARS, places, strict=False)]
     stream.run(*catalog_messages(FIELD, catalog), end(len(mix) - 1))
     view = stream.view()
-    data, context, sky = view.data, view.context, Sky(view.context.catalog)
+    data, context, sky = view.cameras[0].data, view.context, Sky(view.context.catalog)
     clock = FrameClock(data.bjd_tdb, sky, data.star_ids, context.reference, context.barycentric)
     return clock.times_for(next(sky.stars([STARS[1]]), None))
 

@@ -51,8 +51,10 @@ def test_the_store_agrees_with_a_dictionary_now_and_at_every_closing(stream, blo
         if then != "go on":
             stream.send(*pending, end(1, field_id))
             pending.clear()
-            [(sequence,)] = stream.sql(f"SELECT sequence FROM fields WHERE field_id = '{field_id}'")
-            at_closings.append((sequence, dict(expected)))
+            closed = f"fields SEMI JOIN closings USING (field_id, sequence) WHERE field_id = '{field_id}'"
+            at_closings += [
+                (sequence, dict(expected)) for (sequence,) in stream.sql(f"SELECT sequence FROM {closed}")
+            ]
         if then == "forget":
             stream.store.ledgers.clear()
     stream.send(*pending)
@@ -63,7 +65,7 @@ def test_the_store_agrees_with_a_dictionary_now_and_at_every_closing(stream, blo
     assert stream.sql(f"SELECT sum(measurements) FROM nights {mine}") == [(len(expected),)]
     for sequence, then_expected in at_closings:
         with stream.store.reading() as db:
-            data = snapshot.load(stream.store, db, field_id, sequence, 1).data
+            data = snapshot.load(stream.store, db, field_id, sequence, 1).cameras[""].data
         mag, mag_err = data.read(slice(None), slice(None))
         good = zip(*np.nonzero(np.isfinite(mag)), strict=True)
         assert {

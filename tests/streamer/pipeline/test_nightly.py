@@ -39,7 +39,8 @@ def test_results_depend_on_the_messages_alone(stream, tmp_path, monkeypatch):
 
     def in_small_chunks(*arguments):
         field = load(*arguments)
-        return replace(field, data=replace(field.data, chunk_stars=17))
+        camera = field.cameras[""]
+        return replace(field, cameras={"": replace(camera, data=replace(camera.data, chunk_stars=17))})
 
     monkeypatch.setattr(snapshot, "load", in_small_chunks)
     messages = season_messages()
@@ -56,13 +57,13 @@ def test_the_stored_model_is_the_one_that_memory_alone_would_give(stream):
     model = None
     for count in range(1, 7):
         model = incremental.advance(model, season().field_data(count), Science().detrend)
-    stored = stream.view().model.to_arrays()
+    stored = stream.view().cameras[0].model.to_arrays()
     for name, array in model.to_arrays().items():
         np.testing.assert_array_equal(stored[name], array, name)
 
 
 def test_a_field_larger_than_a_chunk_reads_the_same(searched):
-    whole, chunked = (latest_view(searched.store, FIELD, chunk_mb).data for chunk_mb in (256, 0))
+    whole, chunked = (latest_view(searched.store, FIELD, chunk_mb).cameras[0].data for chunk_mb in (256, 0))
     assert chunked.chunk_stars < len(whole.star_ids) <= whole.chunk_stars
     expected = season().field_data(len(season().nights) - 1)
     for stars, frames in [

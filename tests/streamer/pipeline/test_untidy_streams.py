@@ -14,7 +14,7 @@ from tests.support.store import FIELD, STARS, block, day, end, nights
 
 def assert_holds(stream, *blocks):
     """The latest update saw exactly these blocks' points, in order of time."""
-    data = stream.view().data
+    data = stream.view().cameras[0].data
     rows = [data.star_ids.index(star_id) for star_id in STARS]
     mag = data.read(slice(None), slice(None))[0][rows]
     np.testing.assert_array_equal(mag, np.hstack([each.photometry.mag for each in blocks]))
@@ -164,7 +164,7 @@ def test_times_told_for_other_directions_or_the_earth_are_brought_to_one(stream)
     assert (view.context.reference, view.context.barycentric) == (first, True)
     expected = np.hstack([told(night, first) for night in range(3)])
     assert np.abs(told(2, second) - told(2, first)).min() > 30 * times.SECOND_DAYS
-    np.testing.assert_allclose(view.data.bjd_tdb, expected, rtol=0, atol=0.01 * times.SECOND_DAYS)
+    np.testing.assert_allclose(view.cameras[0].data.bjd_tdb, expected, rtol=0, atol=0.01 * times.SECOND_DAYS)
 
 
 def test_a_closing_carries_the_tense_of_its_night(stream):

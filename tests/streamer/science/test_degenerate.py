@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Alerted, Context
 from streamer.science.signal import Signal
@@ -62,7 +63,9 @@ def test_every_star_gets_a_stage_and_signals_that_can_be_stored(seed):
         vetting={"profile": rng.choice(["default", "default", "paper"])},
     )
     data = field(times, mag, mag_err)
-    found = examine_field(data, batch.fit(data, science.detrend), Context(candidates=alerted), science)
+    found = examine_field(
+        [Camera(data, batch.fit(data, science.detrend))], Context(candidates=alerted), science
+    )
     assert all(row["reason"] or row["stage"] == "passed" for row in found.stars.to_pylist())
     for signal in (*found.signals, *found.followed.values()):
         assert Signal.model_validate_json(signal.model_dump_json()) == signal

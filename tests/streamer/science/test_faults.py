@@ -1,6 +1,6 @@
 """Each vetting test, on photometry that has its fault and no other."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -9,15 +9,28 @@ from streamer.catalog import CatalogStar
 from streamer.photometry import in_memory
 from streamer.science.decide.tests import NEED_A_CATALOGUE, TESTS
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.science.fit.box import Ephemeris, Refiner
 from streamer.science.fit.stretches import whitener_around
 from streamer.science.fit.transit import FittedTransit
+from streamer.science.host.sky import Sky
+from streamer.science.single import examine_curve
 from streamer.settings import Science
 from streamer.settings.vetting import VettingSettings
 from streamer.times import SIDEREAL_DAY
-from tests.support.transits import PLANET, START, curve_of, dips, ground_times, noise, signals, verdicts
+from tests.support.transits import (
+    PLANET,
+    START,
+    curve_of,
+    dips,
+    ground_times,
+    light_curve,
+    noise,
+    signals,
+    verdicts,
+)
 
 
 def star(name="host", north_arcsec=0.0, **columns):
@@ -109,8 +122,23 @@ class FieldFault:
         data = in_memory(star_ids, times, 738_000 + night_of(times), mag, np.full_like(mag, 0.004))
         # SysRem would take out a dip that a crowd shares; the test is for one that it has left.
         science = Science(**NO_RAMP, vetting=vetting)
-        found = examine_field(data, batch.fit(data, science.detrend), Context(catalog=catalog), science)
+        found = examine_field(
+            [Camera(data, batch.fit(data, science.detrend))], Context(catalog=catalog), science
+        )
         return [signal for signal in found.signals if signal.star_id == "s0"]
+
+
+@dataclass(frozen=True)
+class FilterFault:
+    """One eclipse, seen in turn through filters that give it these depths."""
+
+    depths_mag: tuple
+    overlapping: tuple = ()
+
+    def examine(self, vetting, seed):
+        group = np.arange(len(TIMES)) % len(self.depths_mag)
+        curve = light_curve(TIMES, np.array(self.depths_mag)[group] * dips(TIMES, 1.0), seed)
+        return examine_curve(replace(curve, group=group), Sky([]), Science(vetting=vetting)).signals
 
 
 def transiting(times, depth_mag, ephemeris, **more):
@@ -197,6 +225,8 @@ FAULTS = {
     "ellipsoidal": Fault(dips(TIMES, 0.025) + 0.0025 * np.cos(2 * ANGLE), overlapping=THE_SUM),
     "odd_even": Fault(dips(TIMES, 0.02) * (1 + 0.5 * (CYCLE % 2)), overlapping=THE_SUM),
     "secondary": Fault(dips(TIMES, 0.025) + dips(TIMES, 0.007, shifted(0.5)), overlapping=THE_SUM),
+    # A red star that eclipses a blue one.
+    "camera_depths": FilterFault((0.03, 0.012)),
     "v_shape": Fault(grazes(0.015, lasting(0.09)), catalog=(SUN,), noise=PRECISE),
     "grazing_binary": Fault(
         grazes(0.045, lasting(0.07)),

@@ -8,6 +8,7 @@ import pytest
 from streamer.catalog import CatalogStar
 from streamer.photometry import in_memory
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import STAGES, Context
 from streamer.settings import Science
@@ -20,7 +21,9 @@ TIMES = ground_times(nights=30)
 
 
 def look(data, science=SCIENCE, threads=1, **context):
-    return examine_field(data, batch.fit(data, science.detrend), Context(**context), science, threads)
+    return examine_field(
+        [Camera(data, batch.fit(data, science.detrend))], Context(**context), science, threads
+    )
 
 
 def field_with(depths, stars=60):

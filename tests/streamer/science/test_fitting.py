@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from streamer.science.detrend.noise import Noise, fit_noise, joined_whitener, whitener
 from streamer.science.detrend.residuals import RedNoise
 from streamer.science.fit.box import Ephemeris, Refiner, box_and_slopes, softened_box
 from streamer.science.fit.dips import next_dip
 from streamer.science.fit.events import measure_events
-from streamer.science.fit.noise import Noise, fit_noise, joined_whitener, whitener
 from streamer.science.lightcurve import Target
 from streamer.science.search.coverage import transit_probability
 from streamer.science.search.finer import StarPeaks
@@ -132,7 +132,7 @@ def test_the_papers_statistics_equal_their_definitions():
     rng = np.random.default_rng(4)
     mag, formal, own = dips(TIMES) + noise(TIMES, rng), rng.uniform(1e-5, 3e-5, len(TIMES)), 4e-6
     weight = (rng.random(len(TIMES)) > 0.1) / (formal + own)
-    red = RedNoise(np.array([0.005]), np.array([0.002]), np.array([-0.35]), np.array([4e4]))
+    red = RedNoise(np.array([0.005]), np.array([0.002]), np.array([-0.35]), np.array([4e4]), np.array([14.0]))
     rows = (row[None].astype(np.float32) for row in (mag, weight, weight))
     found = box_statistics(TIMES, *rows, np.array([own]), red, np.array([PLANET]), 0.9)
 

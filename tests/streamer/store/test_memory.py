@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from streamer.photometry import in_memory
+from streamer.science.detrend.batch import fit
 from streamer.settings import Science
 from streamer.store import ledger, models, reports
 from streamer.store.batch import batch
@@ -30,22 +32,25 @@ def test_many_nights_of_a_large_field_load(stream):
         state = ledger.NightState(day(0))
         state.name_stars(np.arange(2_000_000))
         for number in range(100):
-            rows.save_night(rows.ledger(FIELD), ledger.NightState(day(number), star_bits=state.star_bits))
+            rows.save_night(
+                rows.ledger(FIELD).camera(""), ledger.NightState(day(number), star_bits=state.star_bits)
+            )
     squeeze(stream, "16MB")
     with stream.store.reading() as db:
-        loaded = ledger.load(db, FIELD).nights[day(99)]
+        loaded = ledger.load(db, FIELD).cameras[""].nights[day(99)]
     assert loaded.name_stars(np.array([1_999_999, 2_000_000])).tolist() == [True, False]
 
 
 def test_the_frames_of_many_long_models_load(stream):
     frames, field_ids = np.arange(300_000)[::-1], [f"field-{number}" for number in range(10)]
     stream.send(*(message for field_id in field_ids for message in nights(0, field_id=field_id)))
+    model = fit(in_memory([], frames * 1.0, frames, *np.zeros((2, 0, len(frames)))), Science().detrend)
     with stream.store.writing() as db:
         for field_id in field_ids:
-            models.save(db, field_id, models.Fitted(1, day(0), None, Science(), frames, None))
+            models.save(db, field_id, models.Fitted(1, day(0), None, Science(), {"": frames}, {"": model}))
     squeeze(stream, "16MB")
     with stream.store.reading() as db:
-        assert np.array_equal(models.load(db, "field-3").frames, frames)
+        assert np.array_equal(models.load(db, "field-3").frames[""], frames)
 
 
 def test_thousands_of_candidates_are_listed_and_copied(searched, tmp_path):

@@ -90,9 +90,9 @@ def test_a_store_of_each_release_opens_whole(stream, version):
             new, old = (db.sql(query.format(source)).to_arrow_table() for source in (file.stem, f"'{file}'"))
             assert holds(rows(new), rows(old)), file.stem
         for row in kept(version, "models").to_pylist():
-            assert models.load(db, row["field_id"]).frames.tolist() == row["frames"]
+            assert models.load(db, row["field_id"]).frames[""].tolist() == row["frames"]
         for row in kept(version, "nights").to_pylist():
-            state = ledger.load(db, row["field_id"]).nights[row["night"]]
+            state = ledger.load(db, row["field_id"]).cameras[""].nights[row["night"]]
             assert ledger.unpacked(state.star_bits) == row["star_bits"]
     assert positions.position(stream.store).next_offset == kept(version, "offsets")["next_offset"][0].as_py()
     assert quarantine.get(stream.store, "0-1").value == b"not a message"
@@ -108,7 +108,7 @@ def test_a_store_of_each_release_carries_on_and_announces_nothing_again(stream, 
     assert unsent == [row["payload"] for row in earlier if row["sent_at"] is None] != []
     assert all(map(Alert.model_validate_json, unsent))
     before = results.candidates(stream.store)
-    frames = {field_id: stream.view(field_id).model.frames for field_id in (FIELD, JUDGED)}
+    frames = {field_id: stream.view(field_id).cameras[0].model.frames for field_id in (FIELD, JUDGED)}
 
     updates = stream.work()
     assert {update.field_id for update in updates if update.frames > frames[update.field_id]} == set(frames)

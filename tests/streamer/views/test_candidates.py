@@ -27,4 +27,4 @@ def test_a_kept_field_gives_way_to_the_next_update(tmp_path_factory):
         before = fitted_field(store, FIELD)
         assert fitted_field(store, FIELD) is before
         decisions.withdraw(store, FIELD, viewed.dates[-1:], Science())
-        assert fitted_field(store, FIELD).data.night.max() == viewed.dates[-2].toordinal()
+        assert fitted_field(store, FIELD).cameras[0].data.night.max() == viewed.dates[-2].toordinal()

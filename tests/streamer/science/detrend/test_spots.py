@@ -5,6 +5,7 @@ import pytest
 
 from streamer.photometry import in_memory
 from streamer.science.detrend import apply, batch
+from streamer.science.detrend.model import Camera
 from streamer.science.detrend.single import detrend_curve
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
@@ -60,6 +61,8 @@ def test_in_a_field_the_spotted_host_is_alerted_and_the_other_spotted_stars_are_
     model = batch.fit(data, DetrendSettings())
     windows = apply.residuals(model, data, slice(None), DetrendSettings()).window_days
     assert np.flatnonzero(windows).tolist() == list(range(6))
-    (found,) = (one for one in examine_field(data, model, Context([]), Science()).signals if one.passed)
+    (found,) = (
+        one for one in examine_field([Camera(data, model)], Context([]), Science()).signals if one.passed
+    )
     assert (found.star_id, found.period_days) == ("s0", pytest.approx(PLANET.period_days, rel=1e-3))
     assert found.depth_mag == pytest.approx(0.015, abs=3 * found.depth_err_mag)

@@ -5,16 +5,17 @@ exact generalised fit, and its errors include the red noise.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from streamer.arrays import F64, Mask
+from streamer.arrays import F64, I64, Mask
 from streamer.jit import compiled
+from streamer.science import lanes
 from streamer.science.detrend.uneven import NIGHT_GAP_DAYS, slot_starts
-from streamer.science.search import lanes
-from streamer.science.search.lanes import LANES, add, multiply, spread, subtract
+from streamer.science.lanes import LANES, add, multiply, spread, subtract
 
 TIMESCALES_DAYS = (0.02, 0.06, 0.2, 1.0)
 """From half an hour, the flicker of cloud and focus, to whole nights that are offset."""
@@ -41,14 +42,39 @@ class Noise:
 
 @dataclass(frozen=True)
 class Whitener:
-    """The filter of one noise model on one set of times."""
+    """The filter of one noise model on one set of times.
+
+    It holds one red noise at a time, so it takes the points of several cameras one camera after another.
+    """
 
     steps: F64
     """Rows: how much red noise survives from the point before, the Kalman gain, and 1/σ of the surprise."""
+    runs: Sequence[I64] = ()
+    """The points of each camera, if there are several."""
 
     def __call__(self, rows: F64) -> F64:
         """Filter one vector, or each row of a matrix."""
-        return _whiten(self.steps, np.ascontiguousarray(np.atleast_2d(rows))).reshape(rows.shape)
+        white = _whiten(self.steps, np.ascontiguousarray(self.in_turn(np.atleast_2d(rows))))
+        if self.runs:
+            white[:, self._order] = white.copy()
+        return white.reshape(rows.shape)
+
+    def in_turn(self, rows: F64) -> F64:
+        """Gives the values of each row in the order of `steps`."""
+        return rows.take(self._order, axis=-1) if self.runs else rows
+
+    def by_camera(self) -> Iterator[tuple[I64 | slice, F64]]:
+        """Yields each camera's points, and their steps."""
+        start = 0
+        for run in self.runs:
+            yield run, np.ascontiguousarray(self.steps[:, start : start + len(run)])
+            start += len(run)
+        if not self.runs:
+            yield slice(None), self.steps
+
+    @cached_property
+    def _order(self) -> I64:
+        return np.concatenate(self.runs)
 
 
 def whitener(bjd_tdb: F64, variance: F64, noise: Noise) -> Whitener:
