@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from streamer.messages.alert import Alert
+from streamer.simulate.network import Survey
 from streamer.simulate.score import expected, match, standing
-from streamer.simulate.season import Season
 from streamer.simulate.truth import Truth
 
 Result = Literal[
@@ -34,23 +34,23 @@ class Outcome:
     """On which observed night, from 1, that candidate was first alerted."""
 
 
-def outcomes(season: Season, alerts: Sequence[Alert]) -> list[Outcome]:
+def outcomes(survey: Survey, alerts: Sequence[Alert]) -> list[Outcome]:
     """Every star with detectable eclipses or with an alert, in the season's order."""
-    detectable = {star_id for star_id, signal in expected(season).items() if signal.detectable}
+    detectable = {star_id for star_id, signal in expected(survey).items() if signal.detectable}
     by_star = defaultdict(list)
     for alert in alerts:
         by_star[alert.star_id].append(alert)
     return [
-        _outcome(season, truth, truth.star_id in detectable, by_star[truth.star_id])
-        for truth in season.truth
+        _outcome(survey, truth, truth.star_id in detectable, by_star[truth.star_id])
+        for truth in survey.truth
         if truth.star_id in detectable or truth.star_id in by_star
     ]
 
 
-def _outcome(season: Season, truth: Truth, detectable: bool, alerts: list[Alert]) -> Outcome:
+def _outcome(survey: Survey, truth: Truth, detectable: bool, alerts: list[Alert]) -> Outcome:
     stands = standing(alerts)
     right = [
-        alert for alert in stands if match(truth, alert, (alert.night - season.dates[0]).days + 1) == "right"
+        alert for alert in stands if match(truth, alert, (alert.night - survey.dates[0]).days + 1) == "right"
     ]
     result: Result
     if truth.kind == "planet":
@@ -63,4 +63,4 @@ def _outcome(season: Season, truth: Truth, detectable: bool, alerts: list[Alert]
         return Outcome(truth, detectable, result, None, None)
     shown = (right or stands or alerts)[-1]
     first = min(alert.night for alert in alerts if alert.candidate_id == shown.candidate_id)
-    return Outcome(truth, detectable, result, shown, season.dates.index(first) + 1)
+    return Outcome(truth, detectable, result, shown, survey.dates.index(first) + 1)

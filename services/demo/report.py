@@ -8,7 +8,7 @@ from rich import box
 from rich.table import Table
 
 from streamer.messages.alert import Alert
-from streamer.simulate.season import Season
+from streamer.simulate.network import Survey, seasons_of
 from streamer.simulate.truth import Truth
 from streamer.store.database import Store
 from streamer.views.star import STAGE_WORDS, star_report
@@ -30,19 +30,23 @@ _COLOURS: dict[Result, str] = {
 }
 
 
-def introduction(season: Season) -> str:
-    """A sentence that says what the simulated season holds."""
-    planets = sum(truth.kind == "planet" for truth in season.truth)
-    impostors = sum(truth.impostor for truth in season.truth)
-    return (
-        f"Simulated {counted(len(season.truth), 'star')} on {counted(len(season.dates), 'night')}, "
+def introduction(survey: Survey) -> str:
+    """Say what the simulated season holds."""
+    planets = sum(truth.kind == "planet" for truth in survey.truth)
+    impostors = sum(truth.impostor for truth in survey.truth)
+    text = (
+        f"Simulated {counted(len(survey.truth), 'star')} on {counted(len(survey.dates), 'night')}, "
         f"with {counted(planets, 'planet')} and {counted(impostors, 'eclipsing impostor')}."
     )
+    sites = [f"{season.camera.name} in {season.camera.filter.name}" for season in seasons_of(survey)]
+    if len(sites) > 1:
+        text += f"\nEach of {len(sites)} sites observes {survey.scenario.nights} of them: {', '.join(sites)}."
+    return text
 
 
-def alert_line(season: Season, alert: Alert) -> str:
+def alert_line(survey: Survey, alert: Alert) -> str:
     """An alert as one line, with the number of its night."""
-    start = f"night {season.dates.index(alert.night) + 1:>3}  {alert.alert_type:<10}  {alert.star_id}"
+    start = f"night {survey.dates.index(alert.night) + 1:>3}  {alert.alert_type:<10}  {alert.star_id}"
     if alert.alert_type == "retraction":
         return f"{start}  {alert.alert_reason}"
     return (
@@ -84,7 +88,7 @@ def table(outcomes: Sequence[Outcome], reason: Callable[[str], str]) -> Table:
     return shown
 
 
-def summary(season: Season, outcomes: Sequence[Outcome]) -> list[str]:
+def summary(survey: Survey, outcomes: Sequence[Outcome]) -> list[str]:
     """Three lines that count the planets found, the impostors stopped and the false alerts."""
     results = Counter(outcome.result for outcome in outcomes)
     due = [outcome for outcome in outcomes if outcome.truth.kind == "planet" and outcome.detectable]
@@ -92,7 +96,7 @@ def summary(season: Season, outcomes: Sequence[Outcome]) -> list[str]:
     fainter = results["planet found"] - found
     impostors = sum(outcome.truth.impostor for outcome in outcomes)
     stopped = impostors - results["impostor passed"]
-    others = sum(not truth.eclipses for truth in season.truth)
+    others = sum(not truth.eclipses for truth in survey.truth)
     return [
         f"Planets:      {found} of {len(due)} detectable ones found"
         + (f", and {fainter} that {'is' if fainter == 1 else 'are'} weaker" if fainter else ""),

@@ -13,8 +13,9 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from streamer.messages.alert import Alert
+from streamer.simulate.network import Survey, cameras_at, simulate_network
+from streamer.simulate.scenario import Scenario
 from streamer.simulate.score import DETECTABLE_SIGNAL_TO_NOISE, DETECTABLE_TRANSITS
-from streamer.simulate.season import Scenario, Season, simulate
 
 from .. import logs
 from ..broker import embedded_broker
@@ -29,8 +30,10 @@ from .stream import FIELD_ID, stream
 _SHUTDOWN_SECONDS = 600
 
 
-def show(scenario: Scenario, data_dir: Path, http: str, serve: bool, interrupted: Callable[[], bool]) -> None:
-    """Simulate a season, stream it through a broker and a daemon of its own, and print the results.
+def show(
+    scenario: Scenario, sites: int, data_dir: Path, http: str, serve: bool, interrupted: Callable[[], bool]
+) -> None:
+    """Simulate some sites, stream them through a broker and a daemon of their own, and print the results.
 
     With `serve`, the daemon and its pages stay up until `interrupted` says so.
     """
@@ -48,11 +51,11 @@ def show(scenario: Scenario, data_dir: Path, http: str, serve: bool, interrupted
         )
         with Daemon(settings) as daemon:
             notes.print(f"Started a broker at {address} and the daemon at {daemon.url}")
-            season = simulate(scenario)
-            notes.print(report.introduction(season))
+            survey = simulate_network(scenario, cameras_at(sites))
+            notes.print(report.introduction(survey))
             notes.print("Each night goes through Kafka to be searched. A first run compiles the code.")
             notes.print("\nFrom the alert topic:")
-            _print_results(season, _watch(season, daemon, notes, interrupted), daemon)
+            _print_results(survey, _watch(survey, daemon, notes, interrupted), daemon)
             if not serve:
                 notes.print("\n`streamer demo --serve` also stays up, to show each candidate's page.")
                 return
@@ -70,11 +73,11 @@ def _serve(daemon: Daemon, interrupted: Callable[[], bool]) -> None:
         running.result()
 
 
-def _watch(season: Season, daemon: Daemon, notes: Console, interrupted: Callable[[], bool]) -> list[Alert]:
+def _watch(survey: Survey, daemon: Daemon, notes: Console, interrupted: Callable[[], bool]) -> list[Alert]:
     alerts = []
     columns = "Nights searched", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     with Progress(*columns, console=notes, transient=True, disable=not notes.is_terminal) as bar:
-        task = bar.add_task("", total=len(season.dates))
+        task = bar.add_task("", total=len(survey.dates))
 
         def progress(nights: int) -> None:
             if interrupted():
@@ -82,24 +85,24 @@ def _watch(season: Season, daemon: Daemon, notes: Console, interrupted: Callable
                 raise KeyboardInterrupt
             bar.update(task, completed=nights)
 
-        with closing(stream(season, daemon, progress)) as arriving:
+        with closing(stream(survey, daemon, progress)) as arriving:
             for alert in arriving:
                 alerts.append(alert)
-                line = report.alert_line(season, alert)
+                line = report.alert_line(survey, alert)
                 notes.print(line, soft_wrap=not notes.is_terminal, no_wrap=True, overflow="ellipsis")
     notes.print("" if alerts else "(no alerts)\n")
     return alerts
 
 
-def _print_results(season: Season, alerts: Sequence[Alert], daemon: Daemon) -> None:
+def _print_results(survey: Survey, alerts: Sequence[Alert], daemon: Daemon) -> None:
     out = Console(highlight=False)
     if not out.is_terminal:
         out.width = 120  # a line a star, for grep
-    judged = outcomes(season, alerts)
+    judged = outcomes(survey, alerts)
     store = daemon.folder.find(FIELD_ID)
     if judged and store:
         out.print(report.table(judged, partial(report.why_not, store)), "")
-    for line in report.summary(season, judged):
+    for line in report.summary(survey, judged):
         out.print(line, soft_wrap=True)
     out.print(
         f"Detectable: {DETECTABLE_TRANSITS} observed transits and a signal-to-noise ratio of "

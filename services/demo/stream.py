@@ -7,7 +7,7 @@ from contextlib import closing
 from streamer.messages.alert import Alert
 from streamer.messages.records import Message
 from streamer.messages.split import catalog_messages, night_messages
-from streamer.simulate.season import Season
+from streamer.simulate.network import Survey
 from streamer.store.reports import nights_searched
 
 from ..daemon.daemon import Daemon
@@ -18,13 +18,13 @@ from ..subscriber import follow_alerts
 FIELD_ID = "demo"
 
 
-def stream(season: Season, daemon: Daemon, progress: Callable[[int], None]) -> Generator[Alert, None, None]:
+def stream(survey: Survey, daemon: Daemon, progress: Callable[[int], None]) -> Generator[Alert, None, None]:
     """Publish the season, and give each alert as it arrives on the alert topic, until the daemon is idle.
 
     `progress` hears several times a second how many nights have been searched; it may raise, to stop.
     """
     clients.ensure_topics(daemon.settings)
-    publish(daemon.settings, _messages(season, lambda: progress(_nights_searched(daemon))))
+    publish(daemon.settings, _messages(survey, lambda: progress(_nights_searched(daemon))))
     seen = set()
     with ThreadPoolExecutor(1) as pool:
         idle = pool.submit(daemon.wait_until_idle)
@@ -45,9 +45,9 @@ def stream(season: Season, daemon: Daemon, progress: Callable[[int], None]) -> G
         idle.result()
 
 
-def _messages(season: Season, each_night: Callable[[], None]) -> Iterator[Message]:
-    yield from catalog_messages(FIELD_ID, season.catalog)
-    for night in season.each_night():
+def _messages(survey: Survey, each_night: Callable[[], None]) -> Iterator[Message]:
+    yield from catalog_messages(FIELD_ID, survey.catalog)
+    for night in survey.each_night():
         each_night()
         yield from night_messages(FIELD_ID, night, "test")
 

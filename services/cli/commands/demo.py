@@ -18,7 +18,8 @@ PANEL = "Try it"
 def command(
     # The embedded broker holds the whole season in memory.
     stars: Annotated[int, typer.Option(min=20, max=20_000, help="Monitored stars.")] = 600,
-    nights: Annotated[int, typer.Option(min=1, max=150, help="Observed nights.")] = 60,
+    nights: Annotated[int, typer.Option(min=1, max=150, help="Observed nights at each site.")] = 30,
+    sites: Annotated[int, typer.Option(min=1, max=6, help="Sites around the world.")] = 2,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same survey.")] = 0,
     easy: Annotated[
         bool, typer.Option("--easy", help="Three strong planets and a binary, for a small trial.")
@@ -54,4 +55,4 @@ def command(
     interrupted = Event()
     with signals_call(interrupted.set), ExitStack() as stack:
         folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="streamer-demo-")))
-        show(scenario, folder, http, serve, interrupted.is_set)
+        show(scenario, sites, folder, http, serve, interrupted.is_set)

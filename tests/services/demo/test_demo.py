@@ -15,7 +15,7 @@ from tests.support.processes import descendants, is_running, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
-SMALL = ["demo", "--easy", "--stars", "40", "--nights", "20"]
+SMALL = ["demo", "--easy", "--stars", "40", "--nights", "12"]
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def test_it_shows_each_planet_beside_its_truth_and_keeps_the_store(
     assert not (tmp_path / "operators").exists()
     rows = {line.split()[0]: line for line in ran.out.splitlines() if line.strip()}
     candidates = cli("candidates", "--data-dir", tmp_path / "kept", "--json").out
-    eclipsing = [truth for truth in simulate(Scenario.easy(40, 20)).truth if truth.eclipses]
+    eclipsing = [truth for truth in simulate(Scenario.easy(40, 12)).truth if truth.eclipses]
     assert sorted(truth.kind for truth in eclipsing) == ["binary", "planet", "planet", "planet"]
     for truth in eclipsing:
         row = rows[truth.star_id]
@@ -58,6 +58,8 @@ def test_it_shows_each_planet_beside_its_truth_and_keeps_the_store(
         assert re.search(f"initial +{re.escape(truth.star_id)}", ran.err)
         assert truth.star_id in candidates
     assert "3 of 3 detectable" in rows["Planets:"]
+    status = cli("status", "--data-dir", tmp_path / "kept").out
+    assert all(site in ran.err and site in status for site in ("lapalma", "haleakala"))
 
 
 def test_a_failure_of_the_daemon_is_the_demos_failure(cli, leaves_nothing, monkeypatch):
