@@ -223,6 +223,21 @@ tests:
               summary: "A field has sent nothing for a night on which others did."
               runbook: docs/monitoring.md#streamerfieldsilent
 
+  - name: StreamerCameraSilent
+    interval: 1m
+    input_series:
+      - {series: 'streamer_troubles{instance="a", job="streamer", kind="camera_silent"}', values: 0x400 1x365 0x5}
+    alert_rule_test:
+      - {alertname: StreamerCameraSilent, eval_time: 759m, exp_alerts: []}
+      - {alertname: StreamerCameraSilent, eval_time: 769m, exp_alerts: []}
+      - alertname: StreamerCameraSilent
+        eval_time: 762m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: "a", job: "streamer", kind: "camera_silent"}
+            exp_annotations:
+              summary: "A camera has sent nothing for a week in which its field's others did."
+              runbook: docs/monitoring.md#streamercamerasilent
+
   - name: StreamerEmptyNight
     interval: 1m
     input_series:

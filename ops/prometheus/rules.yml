@@ -114,6 +114,14 @@ groups:
           summary: "A field has sent nothing for a night on which others did."
           runbook: docs/monitoring.md#streamerfieldsilent
 
+      - alert: StreamerCameraSilent
+        expr: streamer_troubles{kind="camera_silent"} > 0
+        for: 6h
+        labels: {severity: warning}
+        annotations:
+          summary: "A camera has sent nothing for a week in which its field's others did."
+          runbook: docs/monitoring.md#streamercamerasilent
+
       - alert: StreamerEmptyNight
         expr: streamer_troubles{kind="empty_night"} > 0
         for: 15m

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 MAX_LABELLED_FIELDS = 200
 """Only the fields that changed most recently have series of their own."""
+MAX_LABELLED_CAMERAS = 400
+"""And likewise their cameras."""
 
 _LATENCY_SECONDS = (1, 3, 10, 30, 60, 120, 300, 600, 1800, 3600, 14_400, math.inf)
 
@@ -86,7 +88,7 @@ class StoreCollector:
                 log.warning("cannot read %s for the metrics: %s", store.path, error)
                 values = {"store_up": 0}
             readings += [(name, {"partition": partition}, value) for name, value in values.items()]
-        return readings
+        return fields.with_recent_cameras(readings, MAX_LABELLED_CAMERAS)
 
 
 def _most_recent_fields(stores: Sequence[Store]) -> dict[str, Store]:

@@ -60,14 +60,16 @@ class SetAside(Record):
 
 
 @operation(writes=True)
-def withdraw(host: Host, field_id: str, nights: list[date], undo: bool) -> Searched | None:
+def withdraw(
+    host: Host, field_id: str, nights: list[date], undo: bool, camera: str | None = None
+) -> Searched | None:
     from streamer.pipeline import decisions
 
     if store := host.find(field_id):
         before = _science_of(store, field_id)
         # Without a daemon the field's last settings hold, so that a forgotten --config retracts nothing.
         science = before if before and host.problems is None else host.science
-        done = decisions.withdraw(store, field_id, nights, science, host.threads, host.chunk_mb, undo)
+        done = decisions.withdraw(store, field_id, nights, science, host.threads, host.chunk_mb, undo, camera)
         return _hand_over(store, done, before)
     return None
 

@@ -24,7 +24,7 @@ _COUNTS = """
     SELECT field_id, changed_at, coalesce(nights, 0) AS nights, latest,
         coalesce(high, 0) AS high, coalesce(normal, 0) AS normal, coalesce(retracted, 0) AS retracted
     FROM fields
-    LEFT JOIN (SELECT field_id, count(*) AS nights FROM nights GROUP BY ALL) USING (field_id)
+    LEFT JOIN (SELECT field_id, count(DISTINCT night) AS nights FROM nights GROUP BY ALL) USING (field_id)
     LEFT JOIN (SELECT field_id, max(sequence) AS latest FROM updates GROUP BY ALL) USING (field_id)
     LEFT JOIN (
         SELECT field_id,
@@ -33,6 +33,17 @@ _COUNTS = """
             count(*) FILTER (status = 'retracted') AS retracted
         FROM candidates GROUP BY ALL
     ) USING (field_id)
+    WHERE field_id IN (SELECT unnest(?::VARCHAR[]))
+"""
+
+_CAMERAS = """
+    SELECT field_id, camera, changed_at, nights, extra_scatter_mag
+    FROM cameras
+    JOIN (SELECT field_id, camera, count(*) AS nights FROM nights GROUP BY ALL) USING (field_id, camera)
+    LEFT JOIN (
+        SELECT field_id, camera, arg_max_null(extra_scatter_mag, night) AS extra_scatter_mag
+        FROM night_quality WHERE status = 'used' GROUP BY ALL
+    ) USING (field_id, camera)
     WHERE field_id IN (SELECT unnest(?::VARCHAR[]))
 """
 
@@ -58,8 +69,13 @@ def recent_fields(db: Transaction, most: int) -> list[tuple[float, str]]:
 
 
 def field_counts(db: Transaction, field_ids: Sequence[str]) -> list[dict[str, Any]]:
-    """Return each field's counts of nights and candidates, and the sequence of its `latest` update."""
+    """Return each field's counts of evenings and candidates, and the sequence of its `latest` update."""
     return select(db, _COUNTS, field_ids)
+
+
+def camera_counts(db: Transaction, field_ids: Sequence[str]) -> list[dict[str, Any]]:
+    """Return, for each camera of these fields, its count of nights and the extra scatter of its last."""
+    return select(db, _CAMERAS, field_ids)
 
 
 def latest_search(db: Transaction, field_id: str) -> dict[str, Any] | None:

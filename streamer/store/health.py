@@ -1,7 +1,7 @@
-"""The queries behind the state of fields and nights. They only read.
+"""The queries behind the state of fields, cameras and nights. They only read.
 
 A store may hold thousands of fields for years. So whatever covers all their nights or stars is a plain count
-or maximum, and only each field's latest nights are joined, sorted or returned.
+or maximum, and only each camera's latest nights are joined, sorted or returned.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,8 @@ from streamer.store.quality import REACH_DAYS
 from streamer.store.rows import execute, lent, scalar, select
 
 Row = dict[str, Any]
+NightKey = tuple[str, str, date]
+"""A field, a camera and an evening."""
 
 RECENT_DAYS = 7
 """A week, so that whoever looks once a week misses no night."""
@@ -27,24 +29,26 @@ _CHI2_LEAST_POINTS = 30
 _CHI2_LEAST_STARS = 5
 
 _RULINGS = """(
-    SELECT field_id, night, arg_max(cause, sequence) AS ruling FROM closings
+    SELECT field_id, camera, night, arg_max(cause, sequence) AS ruling FROM closings
     WHERE cause IN ('withdraw', 'reinstate') GROUP BY ALL)"""
 
 _IS_SHORT = "(frames < coalesce(expected_frames, 0) OR stars < coalesce(expected_stars, 0))"
 
 _LATEST_USED = f"""(
-    SELECT field_id, max(night, {_USUAL_NIGHTS + RECENT_DAYS}) AS used_nights FROM night_quality
+    SELECT field_id, camera, max(night, {_USUAL_NIGHTS + RECENT_DAYS}) AS used_nights FROM night_quality
     WHERE status = 'used' AND night <= $1 GROUP BY ALL)"""
 
 # The nights that `{chosen}` picks. A mistyped date must never pass for the last night, so one that is not in
-# use has to lie near those that are.
+# use has to lie near those that are, of any of the field's cameras.
 _STATES = f"""
 WITH latest AS MATERIALIZED (
-    SELECT field_id, used_nights[1] AS last_used, used_nights[-1] AS since FROM {_LATEST_USED}
+    SELECT field_id, camera, used_nights[1] AS last_used, used_nights[-1] AS since FROM {_LATEST_USED}
+), reach AS (
+    SELECT field_id, max(last_used) AS newest_used FROM latest GROUP BY ALL
 ), received AS (
-    SELECT * EXCLUDE (star_bits) FROM nights LEFT JOIN latest USING (field_id) WHERE {{chosen}}
+    SELECT * EXCLUDE (star_bits) FROM nights LEFT JOIN latest USING (field_id, camera) WHERE {{chosen}}
 ), judged AS (
-    SELECT night_quality.* FROM night_quality LEFT JOIN latest USING (field_id) WHERE {{chosen}}
+    SELECT night_quality.* FROM night_quality LEFT JOIN latest USING (field_id, camera) WHERE {{chosen}}
 ), states AS (
     SELECT
         *,
@@ -56,9 +60,13 @@ WITH latest AS MATERIALIZED (
             ELSE 'waiting'
         END AS state,
         frames > 0 AND state <> 'stray' AND coalesce(
-            night <= last_used + if(state = 'withdrawn', {RECENT_DAYS}, {REACH_DAYS}) OR state = 'used', true
+            night <= newest_used + if(state = 'withdrawn', {RECENT_DAYS}, {REACH_DAYS}) OR state = 'used',
+            true
         ) AS may_be_last
-    FROM received LEFT JOIN judged USING (field_id, night) LEFT JOIN {_RULINGS} USING (field_id, night)
+    FROM received
+    LEFT JOIN reach USING (field_id)
+    LEFT JOIN judged USING (field_id, camera, night)
+    LEFT JOIN {_RULINGS} USING (field_id, camera, night)
 )"""
 _LAST_NIGHT = (
     "coalesce(max(night) FILTER (may_be_last AND night <= $1){0}, max(night) FILTER (may_be_last){0})"
@@ -66,39 +74,35 @@ _LAST_NIGHT = (
 
 _NIGHTS = f"""{_STATES}
 SELECT
-    field_id, night, state, ruling, tense, frames, stars, measurements, expected_frames, expected_stars,
-    zero_point_mag, zero_point_spread_mag, extra_scatter_mag,
+    field_id, camera, night, state, ruling, tense, frames, stars, measurements, expected_frames,
+    expected_stars, zero_point_mag, zero_point_spread_mag, extra_scatter_mag,
     {_IS_SHORT} AS is_short,
-    night = {_LAST_NIGHT.format(" OVER field")} AS is_last,
+    night = {_LAST_NIGHT.format(" OVER own")} AS is_last,
     measurements / nullif(frames, 0) AS stars_a_frame,
     quantile_disc(stars_a_frame, 0.5) FILTER (status = 'used') OVER near AS usual_stars_a_frame,
     quantile_disc(zero_point_mag, 0.5) FILTER (status = 'used') OVER near AS usual_zero_point_mag,
     quantile_disc(zero_point_spread_mag, 0.5) FILTER (status = 'used') OVER near AS usual_spread_mag,
     quantile_disc(extra_scatter_mag, 0.5) FILTER (status = 'used') OVER near AS usual_scatter_mag
 FROM states
-WINDOW field AS (PARTITION BY field_id),
-    near AS (field ORDER BY night ROWS BETWEEN {_USUAL_NIGHTS} PRECEDING AND {_USUAL_NIGHTS} FOLLOWING)
+WINDOW own AS (PARTITION BY field_id, camera),
+    near AS (own ORDER BY night ROWS BETWEEN {_USUAL_NIGHTS} PRECEDING AND {_USUAL_NIGHTS} FOLLOWING)
 """
 
-_FIELDS = f"""
+_FIELDS = """
 SELECT
     field_id,
     coalesce(stars, 0) AS stars,
     coalesce(frames, 0) AS frames,
     coalesce(nights, 0) AS nights,
-    coalesce(used_nights, []) AS used_nights,
     finished_at,
-    if(is_open, changed_at, coalesce(closed_at, changed_at)) AS heard_at,
     coalesce(waiting, 0) AS waiting_updates,
     coalesce(standing, 0) AS standing_candidates,
     coalesce(unjudged, 0) AS unjudged_candidates,
     error
 FROM fields
 LEFT JOIN (
-    SELECT field_id, sum(frames) AS frames, count(*) AS nights, bool_or(is_open) AS is_open
-    FROM nights GROUP BY ALL
+    SELECT field_id, sum(frames) AS frames, count(DISTINCT night) AS nights FROM nights GROUP BY ALL
 ) USING (field_id)
-LEFT JOIN {_LATEST_USED} USING (field_id)
 LEFT JOIN (SELECT field_id, count(*) AS stars FROM stars GROUP BY ALL) USING (field_id)
 LEFT JOIN (SELECT field_id, max(finished_at) AS finished_at FROM updates GROUP BY ALL) USING (field_id)
 LEFT JOIN (
@@ -108,7 +112,6 @@ LEFT JOIN (
 LEFT JOIN (
     SELECT
         field_id,
-        max(closed_at) FILTER (cause NOT IN ('withdraw', 'reinstate', 'reprocess')) AS closed_at,
         count(*) FILTER (state = 'waiting') AS waiting,
         arg_max_null(CASE WHEN state <> 'done' THEN error END, sequence)
             FILTER (state = 'done' OR error IS NOT NULL) AS error
@@ -116,18 +119,50 @@ LEFT JOIN (
 ) USING (field_id)
 """
 
+_CAMERAS = f"""
+WITH latest AS MATERIALIZED {_LATEST_USED}, received AS MATERIALIZED (
+    SELECT field_id, camera, sum(frames) AS frames, count(*) AS nights, max(stars) AS stars,
+        bool_or(is_open) AS is_open, max(first_closed_sequence) AS last_closed_sequence
+    FROM nights GROUP BY ALL
+), others AS (
+    SELECT own.field_id, own.camera, max(night) AS others_night
+    FROM received AS own
+    JOIN (
+        SELECT field_id, camera, night, first_closed_sequence
+        FROM nights SEMI JOIN (SELECT field_id, camera, unnest(used_nights) AS night FROM latest)
+            USING (field_id, camera, night)
+    ) AS other
+    ON own.field_id = other.field_id AND own.camera <> other.camera
+        AND first_closed_sequence <= last_closed_sequence
+    GROUP BY ALL
+)
+SELECT
+    field_id, camera, stars, frames, nights, others_night,
+    coalesce(used_nights, []) AS used_nights,
+    if(is_open, changed_at, coalesce(closed_at, changed_at)) AS heard_at
+FROM cameras
+JOIN received USING (field_id, camera)
+LEFT JOIN latest USING (field_id, camera)
+LEFT JOIN others USING (field_id, camera)
+LEFT JOIN (
+    SELECT field_id, camera, max(closed_at) AS closed_at FROM closings
+    WHERE cause NOT IN ('withdraw', 'reinstate', 'reprocess') GROUP BY ALL
+) USING (field_id, camera)
+ORDER BY camera
+"""
+
 _FAULTY_NIGHTS = f"""
-WITH stray AS (SELECT field_id, night FROM night_quality WHERE status = 'stray')
-SELECT field_id, fault, count(*) AS count, list_sort(max(night, {_NAMED_NIGHTS})) AS latest FROM (
-    SELECT field_id, night, 'stray' AS fault FROM stray
+WITH stray AS (SELECT field_id, camera, night FROM night_quality WHERE status = 'stray')
+SELECT field_id, camera, fault, count(*) AS count, list_sort(max(night, {_NAMED_NIGHTS})) AS latest FROM (
+    SELECT field_id, camera, night, 'stray' AS fault FROM stray
     UNION ALL
-    SELECT field_id, night, 'future' FROM nights ANTI JOIN stray USING (field_id, night)
+    SELECT field_id, camera, night, 'future' FROM nights ANTI JOIN stray USING (field_id, camera, night)
     WHERE night > $1 AND (frames > 0 OR expected_frames = 0) AND tense = 'current'
     UNION ALL
-    SELECT field_id, night, if(frames = 0, 'empty', 'short') FROM nights
+    SELECT field_id, camera, night, if(frames = 0, 'empty', 'short') FROM nights
     WHERE {_IS_SHORT} AND (frames = 0 OR first_closed_sequence IS NOT NULL)
         OR frames = 0 AND expected_frames IS NULL AND expected_stars IS NULL
-) ANTI JOIN {_RULINGS} USING (field_id, night)
+) ANTI JOIN {_RULINGS} USING (field_id, camera, night)
 GROUP BY ALL ORDER BY ALL
 """
 
@@ -138,8 +173,16 @@ def latest_evening() -> date:
 
 
 def fields(db: Transaction) -> list[Row]:
-    """Return every field's counts, its latest error, and its latest `used_nights`, the newest first."""
-    return select(db, _FIELDS, latest_evening())
+    """Return every field's counts and its latest error. Its `nights` are evenings, however many cameras."""
+    return select(db, _FIELDS)
+
+
+def cameras(db: Transaction) -> list[Row]:
+    """Return every camera's counts and its latest `used_nights`, the newest first.
+
+    `others_night` is how far the field's other cameras had got when this one last brought a night.
+    """
+    return select(db, _CAMERAS, latest_evening())
 
 
 def last_nights(db: Transaction) -> list[Row]:
@@ -151,34 +194,35 @@ def last_nights(db: Transaction) -> list[Row]:
 
 
 def nights(db: Transaction, field_id: str) -> list[Row]:
-    """Return a field's nights in order, each with the usual figures of the nights around it."""
-    return select(db, f"{_NIGHTS.format(chosen='field_id = $2')} ORDER BY night", latest_evening(), field_id)
+    """Return a field's nights in order, each with the usual figures of its camera's nights around it."""
+    query = f"{_NIGHTS.format(chosen='field_id = $2')} ORDER BY night, camera"
+    return select(db, query, latest_evening(), field_id)
 
 
 def recent_nights(db: Transaction) -> list[Row]:
-    """Return the rows of `nights` for every field, from a week before the last that it uses."""
+    """Return the rows of `nights` for every camera, from a week before the last that it uses."""
     query = f"""{_NIGHTS.format(chosen="night >= coalesce(since, night)")}
         QUALIFY coalesce(night > last_used - {RECENT_DAYS}, true) ORDER BY night"""
     return select(db, query, latest_evening())
 
 
 def faulty_nights(db: Transaction) -> list[Row]:
-    """Return, by field and `fault`, the `count` and the `latest` of the nights that no operator has ruled on.
+    """Return, by camera and `fault`, the `count` and the `latest` of the nights that nobody has ruled on.
 
     A fault is `stray`, `future`, `empty` or `short`.
     """
     return select(db, _FAULTY_NIGHTS, latest_evening())
 
 
-def named_stars(db: Transaction, wanted: Sequence[tuple[str, date]]) -> dict[tuple[str, date], int]:
-    """Return the stars that each of these fields named on that night, as the bits of a number."""
+def named_stars(db: Transaction, wanted: Sequence[NightKey]) -> dict[NightKey, int]:
+    """Return the stars that were named on each of these nights, as the bits of a number."""
     if not wanted:
         return {}
-    query = "SELECT field_id, night, star_bits FROM nights SEMI JOIN incoming USING (field_id, night)"
-    field_ids, dates = zip(*wanted, strict=True)
-    with lent(db, pa.table({"field_id": field_ids, "night": dates})):
+    key = "field_id", "camera", "night"
+    query = f"SELECT {', '.join(key)}, star_bits FROM nights SEMI JOIN incoming USING ({', '.join(key)})"
+    with lent(db, pa.table(dict(zip(key, zip(*wanted, strict=True), strict=True)))):
         rows = execute(db, query).fetchall()
-    return {(field_id, night): int.from_bytes(unpacked(bits), "little") for field_id, night, bits in rows}
+    return {row[:3]: int.from_bytes(unpacked(row[3]), "little") for row in rows}
 
 
 def typical_chi2(db: Transaction, field_id: str) -> float | None:

@@ -1,6 +1,7 @@
 """A field's charts: Figures 1 to 5 of Collier Cameron et al. (2006), and its quality by night."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -11,8 +12,9 @@ from streamer.science.search.coverage import transit_probability
 from streamer.settings.search import SearchSettings
 from streamer.times import ORDINAL_JD, SIDEREAL_DAY
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, spanning_log
-from streamer.views.records import NightReport
+from streamer.views.records import NightReport, camera_label
 from streamer.views.star_charts import date_axis
+from streamer.views.words import one_line
 
 _SEASON_DAYS = 200
 _COVERAGE_PERIODS = 400
@@ -47,7 +49,7 @@ def noise_charts(stars: dict[str, F64]) -> list[Chart]:
 
 def basis_charts(cameras: Sequence[Camera]) -> list[Chart]:
     """Draw the paper's Figure 4, each camera's SysRem components."""
-    return [chart for camera in cameras for chart in _basis_charts(camera.model, camera.data.bjd_tdb)]
+    return _named({each.data.camera: _basis_charts(each.model, each.data.bjd_tdb) for each in cameras})
 
 
 def _basis_charts(model: Model, bjd_tdb: F64) -> list[Chart]:
@@ -106,11 +108,17 @@ def coverage_chart(bjd_tdb: F64, search: SearchSettings) -> Chart:
 
 
 def night_charts(nights: Sequence[NightReport], last: date) -> list[Chart]:
-    """Draw the season up to the last night; earlier ones would squeeze that into a corner."""
+    """Draw each camera's season up to the field's last night; earlier ones would squeeze it into a corner."""
     plausible = [night for night in nights if night.frames and night.state != "stray" and night.night <= last]
     shown = [night for night in plausible if (last - night.night).days < _SEASON_DAYS]
     if not shown:
         return []
+    dates = date_axis(np.array([night.night.toordinal() for night in shown], float))
+    cameras = sorted({night.camera for night in shown})
+    return _named({name: _night_charts([n for n in shown if n.camera == name], dates) for name in cameras})
+
+
+def _night_charts(shown: Sequence[NightReport], dates: Axis) -> list[Chart]:
     days = np.array([night.night.toordinal() for night in shown], float)
     poor = np.array([bool(night.remarks) for night in shown])
 
@@ -122,7 +130,7 @@ def night_charts(nights: Sequence[NightReport], last: date) -> list[Chart]:
             Series("points", "blue", days, values, "Nights", spread),
             Series("halos", "orange", days[poor], values[poor], "Poor"),
         ]
-        return Chart(title, caption, date_axis(days), y, series)
+        return Chart(title, caption, dates, y, series)
 
     zero = np.zeros(1)
     frames, scatter = column("frames"), 1000 * column("extra_scatter_mag")
@@ -134,6 +142,15 @@ def night_charts(nights: Sequence[NightReport], last: date) -> list[Chart]:
         ),
         chart("Transparency", "Cloud lowers a night and lengthens its bar.", level_axis, zero_point, spread),
         chart("Extra scatter", "Beyond the formal errors.", spanning("mmag", scatter, zero), scatter),
+    ]
+
+
+def _named(by_camera: dict[str, list[Chart]]) -> list[Chart]:
+    """Return the cameras' charts in turn, with their names in the titles if any has one."""
+    return [
+        replace(chart, title=f"{chart.title}: {one_line(camera_label(name))}") if any(by_camera) else chart
+        for name, charts in by_camera.items()
+        for chart in charts
     ]
 
 

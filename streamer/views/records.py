@@ -21,8 +21,14 @@ TroubleKind = Literal[
     "short_night",
     "poor_night",
     "field_silent",
+    "camera_silent",
     "too_many_candidates",
 ]
+
+
+def camera_label(camera: str) -> str:
+    """Return a camera's name as it is shown."""
+    return camera or "(unnamed)"
 
 
 class Trouble(Record):
@@ -30,6 +36,8 @@ class Trouble(Record):
 
     kind: TroubleKind
     field_id: str | None = None
+    camera: str | None = None
+    """Null unless it is one camera's, in a field that names any. The text names it too."""
     text: str
     """What is wrong, and what clears it."""
 
@@ -39,9 +47,11 @@ class Trouble(Record):
 
 
 class NightReport(Record):
-    """One night of one field."""
+    """One night of one camera."""
 
     night: date
+    camera: str = ""
+    """Empty for the camera that messages do not name."""
     state: Literal["open", "waiting", "used", "withdrawn", "stray", "empty"]
     """Still arriving, closed but not yet processed, what became of it, or ended without a frame."""
     frames: int
@@ -55,6 +65,10 @@ class NightReport(Record):
     """What was wrong with it; empty for an ordinary night."""
 
     @property
+    def label(self) -> str:
+        return camera_label(self.camera)
+
+    @property
     def quality(self) -> str:
         """Return one word: its state or, once it is used, whether it was good."""
         return self.state if self.state != "used" else "poor" if self.remarks else "good"
@@ -64,12 +78,29 @@ class NightReport(Record):
         return f"{self.quality}: {'; '.join(self.remarks)}" if self.remarks else self.quality
 
 
+class CameraStatus(Record):
+    camera: str
+    """Empty for the camera that messages do not name."""
+    stars: int
+    """The most on one night."""
+    frames: int
+    nights: int
+    last_night: NightReport | None
+
+    @property
+    def label(self) -> str:
+        return camera_label(self.camera)
+
+
 class FieldStatus(Record):
     field_id: str
     stars: int
     frames: int
     nights: int
+    """Evenings, however many cameras observed on each."""
     last_night: NightReport | None
+    """The latest of any camera; of several on that evening, the one that most needs attention."""
+    cameras: list[CameraStatus]
     updated_at: datetime | None
     """When its latest update finished."""
     waiting_updates: int
@@ -77,6 +108,14 @@ class FieldStatus(Record):
     error: str | None
     """Why its latest update failed or was refused."""
     troubles: list[Trouble]
+
+    @property
+    def shown_cameras(self) -> list[CameraStatus]:
+        """Return its cameras; none if its messages never named one."""
+        return self.cameras if any(each.camera for each in self.cameras) else []
+
+    def troubles_of(self, camera: CameraStatus) -> list[Trouble]:
+        return [trouble for trouble in self.troubles if trouble.camera == camera.camera]
 
 
 class Status(Record):
@@ -111,6 +150,7 @@ class NearMiss(Record):
 class FieldReport(Record):
     status: FieldStatus
     nights: list[NightReport]
+    """One for each camera and evening, in order of date."""
     funnel: dict[str, int]
     """How many stars stopped at each stage of their latest search, in the order of the stages."""
     near_misses: list[NearMiss]

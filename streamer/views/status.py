@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, date, datetime
 
-from streamer.store import gauges, quarantine
+from streamer.store import gauges, health, quarantine
 from streamer.store.database import FAULTS, Store
 from streamer.views import troubles
 from streamer.views.nights import night_report
-from streamer.views.records import FieldStatus, Status, Trouble
-from streamer.views.troubles import FieldFacts
+from streamer.views.records import CameraStatus, FieldStatus, NightReport, Status, Trouble
+from streamer.views.vitals import CameraFacts, FieldFacts, field_facts
 
 
 def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status:
@@ -25,7 +25,7 @@ def status(stores: Sequence[Store], daemon_problems: list[str] | None) -> Status
     for store in stores:
         try:
             with store.reading() as db:
-                facts += troubles.field_facts(db, replayed=store.partition is None)
+                facts += field_facts(db, replayed=store.partition is None)
                 reasons.update(quarantine.counts(db))
                 totals.append(gauges.totals(db))
             free_bytes.append(shutil.disk_usage(store.path.parent).free)
@@ -73,9 +73,24 @@ def combined(parts: Sequence[Status]) -> Status:
 
 def _field_status(field: FieldFacts, observed: Sequence[date]) -> FieldStatus:
     finished_at = field.row["finished_at"]
+    cameras = [_camera_status(camera) for camera in field.cameras]
     return FieldStatus(
         **{name: value for name, value in field.row.items() if name in FieldStatus.model_fields},
-        last_night=night_report(field.last) if field.last else None,
+        last_night=max(filter(None, (each.last_night for each in cameras)), key=_precedence, default=None),
+        cameras=cameras,
         updated_at=None if finished_at is None else datetime.fromtimestamp(int(finished_at), UTC),
         troubles=troubles.of_field(field, observed),
     )
+
+
+def _camera_status(camera: CameraFacts) -> CameraStatus:
+    return CameraStatus(
+        **{name: value for name, value in camera.row.items() if name in CameraStatus.model_fields},
+        last_night=night_report(camera.last) if camera.last else None,
+    )
+
+
+def _precedence(night: NightReport) -> tuple[bool, date, bool, bool]:
+    """Rank the cameras' last nights: the latest that can be true, then one still to come, then a poor one."""
+    unfinished = night.state in ("open", "waiting")
+    return night.night <= health.latest_evening(), night.night, unfinished, night.quality == "poor"

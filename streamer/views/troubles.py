@@ -4,36 +4,31 @@ Each sentence names what clears it. Troubles may depend on the clock, because no
 """
 
 import shlex
-import time
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date, timedelta
-from functools import cached_property
+from datetime import date
 from itertools import pairwise
 
-from streamer.store import Transaction, health
-from streamer.store.health import RECENT_DAYS, Row
+from streamer.store import health
+from streamer.store.health import RECENT_DAYS
 from streamer.views.nights import flaws
-from streamer.views.records import Trouble, TroubleKind
+from streamer.views.records import Trouble, TroubleKind, camera_label
+from streamer.views.vitals import SEASON_OVER_DAYS, CameraFacts, FieldFacts
 from streamer.views.words import counted
 
-_DAY_SECONDS = 86_400
+_Found = Iterator[tuple[TroubleKind, str]]
 
 _BACKLOG_SECONDS = 2 * 3600  # several times the search of a large field
 _OUTBOX_SECONDS = 600  # longer than a broker takes to restart
 _SPARE_BYTES = 2e9  # with the share below, room for some weeks of photometry and a checkpoint
 _SPARE_SHARE = 0.1
-_LEAST_CHI2 = 0.1  # errors of about three times the scatter
 _PLAUSIBLE_CANDIDATES = 10  # with the share below, far more than the planets and impostors of a real field
 _PLAUSIBLE_SHARE = 0.03
-_SHARED_IDS = 0.5  # cloud or a shifted pointing loses stars, but keeps most of the smaller list
 
 # No message tells weather from a dead producer, or either from a season's end; so these are choices.
 _WEATHER_DAYS = 5
 _FIELD_SEASON_OVER_DAYS = 14
-_SURVEY_SEASON_OVER_DAYS = 30
+_CAMERA_SILENT_DAYS = 7  # a site has weather of its own, and may send a week at a time
 
 _REST = 'an end of night with `"frames": 0`'
 _FAULTS: dict[str, tuple[TroubleKind, str]] = {
@@ -45,58 +40,6 @@ _FAULTS: dict[str, tuple[TroubleKind, str]] = {
     "empty": ("empty_night", "got an end of night but no frames for {}; send them, or"),
     "short": ("short_night", "got fewer frames or stars than were announced for {}; send the rest, or"),
 }
-
-
-@dataclass
-class FieldFacts:
-    """What is known of one field's health."""
-
-    row: Row
-    """From `health.fields`."""
-    recent: list[Row]
-    faulty: list[Row]
-    replayed: bool
-    overstated: bool
-    ids_changed: bool = False
-
-    @cached_property
-    def last(self) -> Row | None:
-        return next((night for night in self.recent if night["is_last"]), None)
-
-    @property
-    def is_live(self) -> bool:
-        """Whether its nights come as they are observed."""
-        return not self.replayed and self.last is not None and self.last["tense"] == "current"
-
-    @property
-    def quiet_days(self) -> float:
-        return float(time.time() - self.row["heard_at"]) / _DAY_SECONDS
-
-    @cached_property
-    def last_word(self) -> Row:
-        """Its last night or, if one followed within the season, its last end of night without frames."""
-        assert self.last, "only asked of a live field"
-        until = self.last["night"] + timedelta(_SURVEY_SEASON_OVER_DAYS)
-        ends = [each for each in self.recent if not each["frames"] and each["night"] <= until]
-        return max(self.last, *ends, key=lambda night: night["night"]) if ends else self.last
-
-    @property
-    def is_awaited(self) -> bool:
-        """Whether it is live, and its producer has not said that it has nothing to send."""
-        return self.is_live and bool(self.last_word["frames"] or self.last_word["is_short"])
-
-
-def field_facts(db: Transaction, replayed: bool) -> list[FieldFacts]:
-    """Return the facts of every field of a store."""
-    recent, faulty = _by_field(health.recent_nights(db)), _by_field(health.faulty_nights(db))
-    overstated = health.fields_with_chi2_below(db, _LEAST_CHI2)
-    fields = [
-        FieldFacts(row, recent[name], faulty[name], replayed, name in overstated)
-        for row in health.fields(db)
-        for name in [row["field_id"]]
-    ]
-    _compare_ids(db, fields)
-    return fields
 
 
 def of_queues(totals: Sequence[Mapping[str, float]]) -> Iterator[Trouble]:
@@ -136,38 +79,41 @@ def of_quarantine(reasons: Mapping[str, int]) -> Iterator[Trouble]:
 
 def of_survey(fields: Sequence[FieldFacts]) -> Iterator[Trouble]:
     """Yield the silence of every field at once, which is all that shows a survey of one field to be down."""
-    if any(field.is_awaited and field.quiet_days < _SURVEY_SEASON_OVER_DAYS for field in fields):
-        quiet_days = min(field.quiet_days for field in fields if field.is_live)
+    if any(field.awaited and field.quiet_days < SEASON_OVER_DAYS for field in fields):
+        quiet_days = min(field.quiet_days for field in fields if field.live)
         if quiet_days > _WEATHER_DAYS:
+            each = (
+                "each camera of each field" if any(field.names_cameras for field in fields) else "each field"
+            )
             yield Trouble(
                 kind="no_recent_night",
                 text=f"No photometry has come for {quiet_days:.0f} days; check the producer or, if weather or"
-                f" the season's end is the cause, send each field {_REST}",
+                f" the season's end is the cause, send {each} {_REST}",
             )
 
 
 def survey_nights(fields: Sequence[FieldFacts]) -> list[date]:
     """Return, in order, the latest nights on which any live field was observed."""
-    return sorted({night for field in fields if field.is_live for night in field.row["used_nights"]})
+    return sorted({night for field in fields for night in field.used_nights})
 
 
 def of_field(field: FieldFacts, observed: Sequence[date]) -> list[Trouble]:
-    """Return a field's troubles. `observed` is from `survey_nights`."""
-    found = (*_of_results(field), *_of_nights(field), *_of_silence(field, observed))
-    return [Trouble(kind=kind, field_id=field.row["field_id"], text=text) for kind, text in found]
+    """Return a field's troubles, then its cameras'. `observed` is from `survey_nights`."""
+    field_id, own = field.row["field_id"], (*_of_results(field), *_of_silence(field, observed))
+    found = [Trouble(kind=kind, field_id=field_id, text=text) for kind, text in own]
+    for camera in field.cameras:
+        name = camera.row["camera"] if field.names_cameras else None
+        for kind, text in (*_of_ids(field, camera), *_of_nights(field, camera), *_of_lag(field, camera)):
+            told = text if name is None else f"camera {camera_label(name)}: {text}"
+            found.append(Trouble(kind=kind, field_id=field_id, camera=name, text=told))
+    return found
 
 
-def _of_results(field: FieldFacts) -> Iterator[tuple[TroubleKind, str]]:
+def _of_results(field: FieldFacts) -> _Found:
     row = field.row
     if row["error"]:
         cure = "if that lasts, `streamer withdraw` the night at fault, or `streamer reprocess` the field"
         yield "update_failed", f"its update failed ({row['error']}); {cure}"
-    if field.ids_changed:
-        fault = f"most star ids of {row['used_nights'][0]} are new, so its nights make no light curves"
-        yield (
-            "changing_ids",
-            f"{fault}; `{_command(field, 'retire')}` and send them as a new field, with ids that last",
-        )
     if field.overstated:
         fault = "its errors are far larger than its scatter, which hides transits"
         yield "errors_overstated", f"{fault}; send its nights again with true errors, in magnitudes"
@@ -177,34 +123,54 @@ def _of_results(field: FieldFacts) -> Iterator[tuple[TroubleKind, str]]:
         yield "too_many_candidates", f"{fault}; {cure}"
 
 
-def _of_nights(field: FieldFacts) -> Iterator[tuple[TroubleKind, str]]:
-    for faulty in field.faulty:
+def _of_silence(field: FieldFacts, observed: Sequence[date]) -> _Found:
+    if not (observed and field.awaited):
+        return
+    last = field.last_word
+    if max((observed[-1] - last).days, field.quiet_days) > _FIELD_SEASON_OVER_DAYS:
+        return
+    # A field that takes turns with others skips nights as a habit. One long gap is not a habit.
+    places = [bisect_right(observed, night) for night in field.used_nights]
+    *_, habit, _ = sorted([0, 0, *(later - earlier - 1 for earlier, later in pairwise(places))])
+    if len(observed) - bisect_right(observed, last) > habit:
+        fault = f"has sent nothing since {last}, while other fields have sent {observed[-1]}"
+        whom = "each camera" if field.names_cameras else "it"
+        cure = f"check its producer, send {whom} {_REST} if it is resting, or `{_command(field, 'retire')}`"
+        yield "field_silent", f"{fault}; {cure}"
+
+
+def _of_ids(field: FieldFacts, camera: CameraFacts) -> _Found:
+    if camera.ids_changed:
+        night = camera.row["used_nights"][0]
+        cure = f"`{_command(field, 'retire')}` and send them as a new field, with ids that last"
+        if len(field.cameras) > 1:
+            cure = f"run `{_withdrawal(field, camera, [night])}`, and have it send the field's ids"
+        yield "changing_ids", f"most star ids of {night} are new, so its nights make no light curves; {cure}"
+
+
+def _of_nights(field: FieldFacts, camera: CameraFacts) -> _Found:
+    for faulty in camera.faulty:
         nights, more = faulty["latest"], faulty["count"] - len(faulty["latest"])
         if faulty["fault"] == "stray" and _begins_a_season(nights):
             continue
         kind, text = _FAULTS[faulty["fault"]]
         named = ", ".join(map(str, nights)) + (f" and {more:,} more" if more else "")
-        yield kind, f"{text.format(named)} {_ruling(field, nights)}"
-    if field.quiet_days < RECENT_DAYS:
-        unruled = [night for night in field.recent if night["state"] == "used" and not night["ruling"]]
+        yield kind, f"{text.format(named)} {_ruling(field, camera, nights)}"
+    if camera.quiet_days < RECENT_DAYS:
+        unruled = [night for night in camera.recent if night["state"] == "used" and not night["ruling"]]
         if poor := {night["night"]: found for night in unruled if (found := flaws(night))}:
             named = ", ".join(f"{night} ({'; '.join(found)})" for night, found in poor.items())
-            yield "poor_night", f"has poor photometry on {named}; {_ruling(field, list(poor))}"
+            yield "poor_night", f"has poor photometry on {named}; {_ruling(field, camera, list(poor))}"
 
 
-def _of_silence(field: FieldFacts, observed: Sequence[date]) -> Iterator[tuple[TroubleKind, str]]:
-    if not (observed and field.is_awaited):
+def _of_lag(field: FieldFacts, camera: CameraFacts) -> _Found:
+    """Yield a camera's silence while the field's others go on. One that is always late is not silent."""
+    if not (field.used_nights and camera in field.awaited) or field.quiet_days > _FIELD_SEASON_OVER_DAYS:
         return
-    last = field.last_word["night"]
-    if max((observed[-1] - last).days, field.quiet_days) > _FIELD_SEASON_OVER_DAYS:
-        return
-    # A field that takes turns with others skips nights as a habit. One long gap is not a habit.
-    places = [bisect_right(observed, night) for night in field.row["used_nights"]]
-    *_, habit, _ = sorted([0, 0, *(later - earlier - 1 for later, earlier in pairwise(places))])
-    if len(observed) - bisect_right(observed, last) > habit:
-        fault = f"has sent nothing since {last}, while other fields have sent {observed[-1]}"
-        cure = f"check its producer, send it {_REST} if it is resting, or `{_command(field, 'retire')}`"
-        yield "field_silent", f"{fault}; {cure}"
+    last, newest = camera.last_word["night"], field.used_nights[-1]
+    if (newest - max(last, camera.row["others_night"] or last)).days > _CAMERA_SILENT_DAYS:
+        fault = f"has sent nothing since {last}, while the field's other cameras have sent {newest}"
+        yield "camera_silent", f"{fault}; check its producer, or send it {_REST} if it is resting"
 
 
 def _begins_a_season(strays: Sequence[date]) -> bool:
@@ -212,36 +178,15 @@ def _begins_a_season(strays: Sequence[date]) -> bool:
     return len(strays) == 1 and 0 <= (health.latest_evening() - strays[0]).days <= RECENT_DAYS
 
 
-def _compare_ids(db: Transaction, fields: Sequence[FieldFacts]) -> None:
-    """Mark the fields whose latest night shares few stars with the nights before it."""
-    # Only a field that has many more stars than that night is worth the reading.
-    suspects = [
-        (field, [(field.row["field_id"], night) for night in field.row["used_nights"][:RECENT_DAYS]])
-        for field in fields
-        for night in field.recent
-        if field.row["used_nights"][:1] == [night["night"]]
-        and field.row["stars"] > (2 - _SHARED_IDS) * night["stars"]
-    ]
-    named = health.named_stars(db, [night for _, nights in suspects for night in nights])
-    for field, (last, *before) in suspects:
-        earlier = 0
-        for night in before:
-            earlier |= named[night]
-        fewer = min(earlier.bit_count(), named[last].bit_count())
-        field.ids_changed = (earlier & named[last]).bit_count() < _SHARED_IDS * fewer
-
-
-def _ruling(field: FieldFacts, nights: Sequence[date]) -> str:
-    command = _command(field, " ".join(["withdraw", *map(str, nights)]))
+def _ruling(field: FieldFacts, camera: CameraFacts, nights: Sequence[date]) -> str:
+    command = _withdrawal(field, camera, nights)
     return f"run `{command}`, with `--undo` to accept {'them' if nights[1:] else 'it'} instead"
+
+
+def _withdrawal(field: FieldFacts, camera: CameraFacts, nights: Sequence[date]) -> str:
+    command = _command(field, " ".join(["withdraw", *map(str, nights)]))
+    return f"{command} --camera {shlex.quote(camera.row['camera'])}" if field.names_cameras else command
 
 
 def _command(field: FieldFacts, words: str) -> str:
     return f"streamer {words} --field {shlex.quote(field.row['field_id'])}"
-
-
-def _by_field(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    grouped = defaultdict(list)
-    for row in rows:
-        grouped[row["field_id"]].append(row)
-    return grouped

@@ -35,6 +35,7 @@ from tests.support.store import Stream, day, searched_season
 from tests.support.troubles import night, together
 
 CAM = "<b>cam</b> 'one'"
+EAST = "<b>east</b> 'two'"
 TODAY = (datetime.now(UTC).date() - day(0)).days
 NOISY = np.random.default_rng(0).normal(0, 0.05, (8, 12))
 
@@ -75,6 +76,8 @@ class Daemon:
             if field_id := trouble["field_id"]:
                 label = trouble["kind"].replace("_", " ")
                 assert f"{field_id} {label}" in overview
+                if (camera := trouble["camera"]) is not None:
+                    assert f"camera {camera or '(unnamed)'} {label}" in overview
                 assert label in printed.partition("Quality")[2]
                 assert trouble["text"].replace("`", "") in self.page(link("/field", field_id=field_id))
         return troubles
@@ -135,10 +138,12 @@ def obeys(undo=False):
     """Carry out the `streamer withdraw` that the trouble names."""
 
     def obey(daemon, trouble):
-        _, command, *dates, flag, field_id = shlex.split(trouble["text"].split("`")[1])
-        assert (command, flag) == ("withdraw", "--field")
+        _, command, *words = shlex.split(trouble["text"].split("`")[1])
+        dates, flags = words[: words.index("--field")], words[words.index("--field") :]
+        camera = trouble["camera"]
+        assert command == "withdraw" and flags[2:] == ([] if camera is None else ["--camera", camera])
         nights = [datetime.fromisoformat(text).date() for text in dates]
-        decisions.withdraw(daemon.stream.store, field_id, nights, Science(), undo=undo)
+        decisions.withdraw(daemon.stream.store, flags[1], nights, Science(), undo=undo, camera=camera)
 
     return obey
 
@@ -168,6 +173,17 @@ def overstated(mag_err):
     return sends(*together(*(night(CAM, number, mag_err=mag_err) for number in range(4))))
 
 
+def from_the_east(*numbers, **how):
+    """Nights of a second camera of the same field."""
+    return sends(*together(*(night(CAM, number, camera=EAST, **how) for number in numbers)))
+
+
+def east_rests(number):
+    return sends(EndOfNight(CAM, day(number), frames=0, camera=EAST))
+
+
+east_joins = from_the_east(1, 2, 3)
+east_stops = in_turn(east_joins, sends(*night(CAM, 11)))
 other_field_goes_on = sends(*together(night("other", 3), night("other", 4)))
 half_the_stars = sends(night(CAM, 4)[0], EndOfNight(CAM, day(4), 12, 16))
 reset_clock = sends(*night(CAM, -19_843), *night(CAM, -19_842))
@@ -201,6 +217,17 @@ STATES = {
     "a reset clock": ("misdated_night", reset_clock, obeys()),
     "a date in the future": ("misdated_night", sends(*night("other", TODAY + 30)), obeys()),
     "new ids": ("changing_ids", sends(*night(CAM, 4, ids="new")), sends(*night(CAM, 5, ids="new"))),
+    "one camera under cloud": (
+        "poor_night",
+        in_turn(east_joins, sends(*night(CAM, 4)), from_the_east(4, added_mag=2)),
+        obeys(),
+    ),
+    "the unnamed camera short": ("short_night", in_turn(east_joins, half_the_stars), obeys(undo=True)),
+    "one camera's end alone": ("empty_night", sends(EndOfNight(CAM, day(3), 12, 8, EAST)), obeys()),
+    "a new camera's clock": ("misdated_night", from_the_east(-19_843), obeys()),
+    "one camera's new ids": ("changing_ids", in_turn(east_joins, from_the_east(4, ids="new")), obeys()),
+    "one camera silent": ("camera_silent", east_stops, from_the_east(10)),
+    "one camera at rest": ("camera_silent", east_stops, east_rests(11)),
     "a failed update": (
         "update_failed",
         in_turn(leaves_waiting, fails),
@@ -264,6 +291,11 @@ HEALTHY = {
     "a field that gains many stars": sends(night(CAM, 4)[0], *night(CAM, 4, ids="faint")),
     "a night that lost half the stars": sends(*night(CAM, 4, stars=4)),
     "a new season's first night": sends(*night(CAM, TODAY - 1)),
+    "a camera with a smaller, dimmer, noisier view": from_the_east(1, 2, 3, stars=2, added_mag=2 + NOISY[:2]),
+    "a camera with other stars": from_the_east(1, 2, 3, ids="east"),
+    "a camera that is always late": in_turn(sends(*night(CAM, 14)), east_joins),
+    "a camera that sends weekly": in_turn(east_joins, sends(*night(CAM, 10))),
+    "a camera that has left": in_turn(east_joins, sends(*together(night(CAM, 20), night(CAM, 34)))),
 }
 
 
@@ -276,6 +308,47 @@ def test_the_ordinary_life_of_a_survey_is_no_trouble(survey, state):
 def test_a_field_in_turns_is_silent_once_it_misses_its_turn(survey):
     in_turns(12)(SimpleNamespace(stream=survey))
     assert [trouble.kind for trouble in field_report(survey.store, CAM).status.troubles] == ["field_silent"]
+
+
+def test_each_camera_is_shown_and_can_be_withdrawn_alone(daemon, cli):
+    from_the_east(2, 3, 4, frames=6)(daemon)
+    ran = cli("withdraw", day(3), "--field", CAM, "--camera", EAST, "--data-dir", daemon.home)
+    assert ran.status == 0, ran.err
+
+    report = daemon.client.get("/api/v1/field", params={"field_id": CAM}).json()
+    field = report["status"]
+    assert (field["nights"], field["frames"], field["last_night"]["camera"]) == (5, 66, EAST)
+    cameras = [(c["camera"], c["nights"], c["frames"], c["last_night"]["night"]) for c in field["cameras"]]
+    assert cameras == [("", 4, 48, str(day(3))), (EAST, 3, 18, str(day(4)))]
+    states = {each["camera"]: each["state"] for each in report["nights"] if each["night"] == str(day(3))}
+    assert states == {"": "used", EAST: "withdrawn"}
+    page = daemon.page(link("/field", field_id=CAM))
+    assert f"{day(3)} {EAST} withdrawn" in page and f"{day(3)} (unnamed) good" in page
+    assert f"Transparency: {EAST}" in page and "Transparency: (unnamed)" in page
+    *_, unnamed, east = cli("status", "--data-dir", daemon.home).out.splitlines()
+    assert unnamed.split() == ["(unnamed)", "8", "4", str(day(3)), "12", "good"] and EAST in east
+
+    ran = cli("withdraw", day(4), "--field", CAM, "--camera", "west", "--data-dir", daemon.home)
+    assert ran.status == 2 and "no camera 'west'" in ran.err
+    assert cli("withdraw", day(2), "--field", CAM, "--data-dir", daemon.home).status == 0
+    assert daemon.stream.sql("SELECT count(*) FROM night_quality WHERE status = 'withdrawn'") == [(3,)]
+
+
+def test_a_field_without_named_cameras_shows_none(daemon, cli):
+    shown = daemon.page("/") + daemon.page(link("/field", field_id=CAM))
+    assert "unnamed" not in shown + cli("status", "--data-dir", daemon.home).out
+
+
+def test_a_field_is_awaited_until_all_its_cameras_rest(survey):
+    daemon = SimpleNamespace(stream=survey)
+
+    def kinds():
+        return [each.kind for each in status([survey.store], []).troubles if each.kind != "disk_low"]
+
+    in_turn(east_joins, ends(4, frames=0), days_pass(6))(daemon)
+    assert kinds() == ["no_recent_night"]
+    east_rests(4)(daemon)
+    assert kinds() == []
 
 
 def test_a_withdrawn_night_keeps_its_reason_and_counts_as_processed(daemon):

@@ -10,7 +10,17 @@ from tests.support.store import day
 NOISE_MAG = 0.004
 
 
-def night(field_id, number, stars=8, frames=12, ids="s", mag_err=NOISE_MAG, added_mag=0.0, tense="current"):
+def night(
+    field_id,
+    number,
+    stars=8,
+    frames=12,
+    ids="s",
+    mag_err=NOISE_MAG,
+    added_mag=0.0,
+    tense="current",
+    camera="",
+):
     """A block and its end. `added_mag` is added to the magnitudes, by star and frame."""
     noise = np.random.default_rng(abs(number)).normal(0, NOISE_MAG, (stars, frames))
     photometry = Photometry(
@@ -19,8 +29,12 @@ def night(field_id, number, stars=8, frames=12, ids="s", mag_err=NOISE_MAG, adde
         bjd_tdb=day(number).toordinal() + ORDINAL_JD + 0.9 + 0.01 * np.arange(frames),
         mag=(10 + np.linspace(0, 2, stars)[:, None] + noise + added_mag).astype(np.float32),
         mag_err=np.full((stars, frames), mag_err, np.float32),
+        camera=camera,
     )
-    return [Block(field_id, day(number), photometry, tense), EndOfNight(field_id, day(number), frames, stars)]
+    return [
+        Block(field_id, day(number), photometry, tense),
+        EndOfNight(field_id, day(number), frames, stars, camera),
+    ]
 
 
 def together(*nights):

@@ -1,5 +1,6 @@
 """`streamer status`"""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -7,7 +8,7 @@ import typer
 from ..options import Config, DataDir, Json, Overrides
 
 if TYPE_CHECKING:
-    from streamer.views.records import FieldStatus, Status
+    from streamer.views.records import FieldStatus, NightReport, Status, Trouble
 
 PANEL = "Look"
 
@@ -57,16 +58,24 @@ def _show(status: "Status") -> None:
         return
     print_table(
         ["Field", ">Stars", ">Nights", ">Candidates", "Last night", ">Frames", "Quality"],
-        map(_row, status.fields),
+        (row for field in status.fields for row in _rows(field)),
     )
 
 
-def _row(field: "FieldStatus") -> list[object]:
+def _rows(field: "FieldStatus") -> Iterator[list[object]]:
+    """Yield a field's row and, indented, each of its cameras'."""
+    counts = field.field_id, field.stars, field.nights, field.standing_candidates
+    yield [*counts, *_health(field.last_night, field.troubles)]
+    for camera in field.shown_cameras:
+        health = _health(camera.last_night, field.troubles_of(camera))
+        yield [f"  {camera.label}", camera.stars, camera.nights, "", *health]
+
+
+def _health(night: "NightReport | None", troubles: "list[Trouble]") -> list[object]:
     from streamer.views.words import spaced
 
-    night = field.last_night
     last = [night.night, night.frames] if night else ["none yet", ""]
-    quality = [spaced(trouble.kind) for trouble in field.troubles]
+    quality = list(dict.fromkeys(spaced(trouble.kind) for trouble in troubles))
     if night and (night.summary != "good" or not quality):
         quality.append(night.summary)
-    return [field.field_id, field.stars, field.nights, field.standing_candidates, *last, "; ".join(quality)]
+    return [*last, "; ".join(quality)]

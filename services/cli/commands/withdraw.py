@@ -15,6 +15,10 @@ PANEL = "Care for the store"
 def command(
     nights: Annotated[list[str], typer.Argument(metavar="NIGHT...", help="Evenings, as in 2024-06-01.")],
     field: FieldId,
+    camera: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Only this camera's; '' is the unnamed one. By default all."),
+    ] = None,
     undo: Annotated[
         bool, typer.Option("--undo", help="Take in nights that were withdrawn, or left out as stray.")
     ] = False,
@@ -31,7 +35,7 @@ def command(
 
     settings = load(config, overrides, data_dir=data_dir)
     with interruptible(f"the same command {'without' if undo else 'with'} --undo"):
-        replies = ask(settings, care.withdraw, field, sorted(set(map(_date, nights))), undo)
+        replies = ask(settings, care.withdraw, field, sorted(set(map(_date, nights))), undo, camera)
     report(field, replies)
     if any(item.strip().partition(".")[0] in type(settings.science).model_fields for item in overrides or []):
         note("--set did not change the search; `streamer reprocess` does that")

@@ -5,20 +5,23 @@ import numpy as np
 import pytest
 
 from streamer.messages.split import night_messages
+from streamer.photometry import Night
 from streamer.pipeline.backlog import process_next
 from streamer.pipeline.intake import Tally, accept
+from streamer.pipeline.replay import replay
 from streamer.services.metrics import Metrics, stores
 from streamer.settings import Science
 from streamer.simulate.season import Scenario, simulate
 from streamer.store import closings, outbox
 from streamer.store.batch import batch
+from tests.support.troubles import night
 
 TINY = simulate(Scenario(stars=4, nights=3))
 
 
-def feed(store, field_id, night=0):
+def feed(store, field_id, index=0):
     with batch(store) as rows:
-        for message in night_messages(field_id, TINY.nights[night]):
+        for message in night_messages(field_id, TINY.nights[index]):
             accept(rows, message)
 
 
@@ -98,7 +101,7 @@ def test_a_night_waits_fails_and_is_done(scrape, folder):
     now = scrape(metrics)
     assert now("backlog_nights") == now("backlog_age_seconds") == now("failing_fields") == 0
 
-    feed(store, "f", night=1)
+    feed(store, "f", index=1)
     process_next(store, Science())
     newest = "field_last_frame_timestamp_seconds"
     assert scrape(metrics)(newest) == scrape(folder)(newest) > now(newest)
@@ -127,6 +130,32 @@ def test_only_the_most_recent_fields_of_all_stores_are_labels(scrape, folder, mo
     now = scrape(folder)
     assert {sample.labels.get("field") for sample in now.samples} == {None, "f3", "f4", "f5"}
     assert now("fields", partition="0") == 3
+
+
+def test_each_camera_has_its_own_gauges_up_to_a_limit(scrape, folder, monkeypatch):
+    odd = 'é\\"} 1'
+    patchy = np.random.default_rng(0).normal(0, 0.1, (30, 12)) * (np.arange(12) < 3)
+    nights = [night("f", number, stars=30, camera=odd)[0] for number in (0, 1)]
+    nights += [
+        night("f", number, stars=30, camera="west", added_mag=patchy * (number == 2))[0] for number in (1, 2)
+    ]
+    nights = [Night(block.night, block.photometry) for block in nights]
+    list(replay(folder.open(0), "f", nights, [], Science(), search="last"))
+
+    now = scrape(folder)
+    assert (now("field_nights"), now("camera_nights", camera=odd), now("camera_nights", camera="west")) == (
+        3,
+        2,
+        2,
+    )
+    assert now("camera_cloudy_frames_ratio", camera=odd) == 0
+    assert now("camera_cloudy_frames_ratio", camera="west") == now("field_cloudy_frames_ratio") == 0.25
+    behind = now("field_last_frame_timestamp_seconds") - now(
+        "camera_last_frame_timestamp_seconds", camera=odd
+    )
+    assert behind == pytest.approx(86400)
+    monkeypatch.setattr(stores, "MAX_LABELLED_CAMERAS", 1)
+    assert {sample.labels.get("camera") for sample in scrape(folder).samples} == {None, "west"}
 
 
 def test_a_field_in_two_stores_is_reported_once(scrape, folder):
