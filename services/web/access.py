@@ -43,13 +43,15 @@ class Access:
             raise HTTPException(401, "this server is private; send its token", _CHALLENGE)
 
     def check_write(self, request: Request) -> None:
-        """Refuse a request that may not record a verdict, and say why."""
+        """Refuse a request that may not record a verdict or change a follow-up, and say why."""
         if self.read_only:
-            raise HTTPException(403, "verdicts are off, because the store is open read-only")
+            raise HTTPException(403, "verdicts and uploads are off, because the store is open read-only")
         if self.token is None:
-            raise HTTPException(403, "verdicts are off, because the server has no token; set web.token")
+            raise HTTPException(
+                403, "verdicts and uploads are off, because the server has no token; set web.token"
+            )
         if not self.signed_in(request):
-            raise HTTPException(401, "recording a verdict needs the token", _CHALLENGE)
+            raise HTTPException(401, "a verdict or a follow-up needs the token", _CHALLENGE)
         if not self.is_token(bearer(request)):
             check_same_origin(request)
 

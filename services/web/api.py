@@ -1,6 +1,6 @@
 """The JSON behind the pages. Ids travel as query parameters, so they may hold any character.
 
-Send the token as `Authorization: Bearer TOKEN`: to record a verdict and, on a private server, to read.
+Send the token as `Authorization: Bearer TOKEN`: for verdicts and follow-ups and, if private, to read.
 A refusal is `{"detail": "one line that says why"}`.
 """
 
@@ -12,10 +12,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.security import HTTPBearer
 from pydantic import Field
 
-from streamer.candidates.records import ObserverVerdict
+from streamer.candidates.records import Candidate, ObserverVerdict
 from streamer.pipeline import decisions
 from streamer.record import Record
-from streamer.store import results
 from streamer.store.database import Store
 from streamer.store.quarantine import counts, entries
 from streamer.views.field import field_report
@@ -24,7 +23,7 @@ from streamer.views.records import FieldReport, Status
 from streamer.views.sky import Schedule, Watch, schedule
 from streamer.views.star_records import Curve, StarReport
 
-from ..operations import care, looking
+from ..operations import care, followups, looking
 from ..operations.care import SetAside
 from .host import Host
 
@@ -60,7 +59,7 @@ async def _host(request: Request) -> Host:
 
 
 def may_write(request: Request) -> None:
-    """Refuse a request that may not record a verdict."""
+    """Refuse a request that may not record a verdict or change a follow-up."""
     request.app.state.access.check_write(request)
 
 
@@ -144,14 +143,10 @@ def light_curve(host: ThisHost, field_id: str, star_id: str) -> Curve:
 @router.post("/verdicts", dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(may_write)])
 def record_verdict(host: ThisHost, given: NewVerdict) -> CandidateRow:
     """Record an observer's verdict, in place of any earlier one. A false positive is retracted."""
-    for store in host.stores():
-        with store.reading() as db:
-            held = results.find_candidate(db, given.candidate_id)
-        if held:
-            candidate, _ = decisions.record_verdict(store, given.candidate_id, given.verdict, given.note)
-            host.wake()
-            return row_of(candidate)
-    raise HTTPException(404, f"there is no candidate {given.candidate_id!r}")
+    store, _ = candidate_of(host, given.candidate_id)
+    candidate, _ = decisions.record_verdict(store, given.candidate_id, given.verdict, given.note)
+    host.wake()
+    return row_of(candidate)
 
 
 @router.post("/retirements", dependencies=[Depends(HTTPBearer(auto_error=False)), Depends(may_retire)])
@@ -175,6 +170,14 @@ def store_of(host: Host, field_id: str) -> Store:
     if store is None:
         raise HTTPException(404, f"there is no field {field_id!r} here")
     return store
+
+
+def candidate_of(host: Host, candidate_id: str) -> tuple[Store, Candidate]:
+    """A candidate with the store that holds it. Raises a 404 if none does."""
+    found = followups.find(host, candidate_id)
+    if found is None:
+        raise HTTPException(404, f"there is no candidate {candidate_id!r}")
+    return found
 
 
 def no_star(field_id: str, star_id: str) -> HTTPException:

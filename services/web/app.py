@@ -16,7 +16,7 @@ from streamer import __version__
 from streamer.errors import InputError, ServiceError
 
 from ..operations.registry import operations
-from . import api, forms, pages
+from . import api, followups, forms, pages
 from .access import Access, bearer, same_secret
 from .guards import SECURITY_HEADERS, Guards
 from .host import Host
@@ -38,6 +38,8 @@ def create_app(host: Host, settings: WebSettings) -> FastAPI:
 
     named, reader = Depends(access.check_host_name), Depends(access.check_read)
     app.include_router(api.router, dependencies=[named, reader])
+    app.include_router(followups.api_router, dependencies=[named, reader])
+    app.include_router(followups.form_router, dependencies=[named], include_in_schema=False)
     app.include_router(pages.router, dependencies=[named, reader], include_in_schema=False)
     app.include_router(forms.router, dependencies=[named], include_in_schema=False)
     app.add_api_route("/operations/{name}", _operate, methods=["POST"], include_in_schema=False)

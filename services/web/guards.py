@@ -5,6 +5,9 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_BODY_BYTES = 1 << 20
+MAX_UPLOAD_BYTES = 32 << 20
+"""For a follow-up's file. Those routes check the token before they read the body."""
+_UPLOAD_PATHS = ("/followup", "/api/v1/followups")
 
 # The pages have no scripts and no inline styles, so nothing that slipped into one could run.
 SECURITY_HEADERS = {
@@ -32,17 +35,18 @@ class Guards:
                     MutableHeaders(scope=message)["Cache-Control"] = "no-store"
             await send(message)
 
-        refusal = _refusal(Headers(scope=scope)) if scope["type"] == "http" else None
+        refusal = _refusal(Headers(scope=scope), scope["path"]) if scope["type"] == "http" else None
         await (refusal or self.app)(scope, receive, send_with_headers)
 
 
-def _refusal(headers: Headers) -> JSONResponse | None:
+def _refusal(headers: Headers, path: str) -> JSONResponse | None:
     """The response that refuses a body of unstated or excessive size; None for any other request.
 
     A body is read before its token is checked, so its size is settled first.
     """
     if "transfer-encoding" in headers:
         return JSONResponse({"detail": "send the body with a Content-Length"}, 411)
-    if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        return JSONResponse({"detail": f"the body is over {MAX_BODY_BYTES} bytes"}, 413)
+    most = MAX_UPLOAD_BYTES if path in _UPLOAD_PATHS else MAX_BODY_BYTES
+    if int(headers.get("content-length", 0)) > most:
+        return JSONResponse({"detail": f"the body is over {most} bytes"}, 413)
     return None

@@ -18,6 +18,7 @@ from streamer.views import curve_files, facts, field_charts, tables
 from streamer.views.candidates import candidate_rows, folded_curves
 from streamer.views.field import field_report
 from streamer.views.fitted import fitted_field
+from streamer.views.followups import followup_charts
 from streamer.views.listing import Selection, select
 from streamer.views.lookup import MOST_MATCHES
 from streamer.views.sky import Watch, schedule
@@ -29,6 +30,7 @@ from streamer.views.words import file_stem
 from ..operations import looking
 from . import api
 from .api import ThisHost
+from .guards import MAX_UPLOAD_BYTES
 from .render import link, render
 
 ROWS_A_PAGE = 100
@@ -152,6 +154,7 @@ def star(
     report = dossier.star
     finding = report.finding(candidate_id) if candidate_id else _nth(report, signal)
     shown = finding.signal if finding else None
+    followed = finding.candidate if finding and finding.followups else None
     return render(
         request,
         "star.html",
@@ -160,6 +163,9 @@ def star(
         explanation=describe(finding) if finding else report.explanation,
         charts=star_charts(dossier, shown),
         signal_facts=facts.signal_facts(report, shown),
+        camera_facts=facts.camera_facts(shown),
+        followup_charts=followup_charts(*api.candidate_of(host, followed.candidate_id)) if followed else [],
+        upload_mb=MAX_UPLOAD_BYTES >> 20,
         star_facts=facts.star_facts(report, shown),
         verdicts=get_args(ObserverVerdict),
         note_length=api.MAX_NOTE_LENGTH,

@@ -5,20 +5,26 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from typing import Literal
 
 from streamer import __version__
 from streamer.candidates.ephemeris import coming_transits, shift_days
+from streamer.candidates.followup import Visits, transits_in, with_followups
 from streamer.candidates.records import Candidate, ObserverVerdict
 from streamer.messages.alert import Alert, AlertType, alert_about
 from streamer.messages.records import Tense
 from streamer.science.decide.verdicts import standing
 from streamer.science.findings import Findings
+from streamer.science.fit.followup.records import FollowUp, same_alias
 from streamer.science.signal import Outcome, Signal, related
 from streamer.settings import Science
 from streamer.settings.alerts import AlertSettings
 from streamer.settings.vetting import VettingSettings
 
 News = tuple[AlertType, str]
+
+_TELLING = ("transit", "ruled_out")
+"""The outcomes by which a follow-up changes its candidate."""
 
 
 def advance(
@@ -30,16 +36,24 @@ def advance(
     science: Science,
     tense: Tense = "current",
     at_once: bool = False,
+    visits: Visits | None = None,
 ) -> tuple[list[Candidate], list[Alert]]:
     """Gives the candidates that changed, and their alerts.
 
     `at_once` drops the patience and the margins, for when an operator has changed the data or the settings.
+    `visits` are those of the candidates' follow-ups.
     """
     rules = science.alerts.model_copy(update={"patience_looks": 1, "margin": 0.0} if at_once else {})
     searched = set(findings.stars["star_id"].to_pylist())
     steps = [
         _look_again(
-            candidate, findings.followed.get(candidate.candidate_id), last_bjd_tdb, rules, science.vetting
+            candidate,
+            findings.followed.get(candidate.candidate_id),
+            visits or {},
+            night,
+            last_bjd_tdb,
+            rules,
+            science.vetting,
         )
         for candidate in candidates
         if candidate.star_id in searched
@@ -83,9 +97,63 @@ def record_verdict(
     return candidate, [alert]
 
 
+def change_followups(
+    candidate: Candidate,
+    followup: FollowUp,
+    visits: Visits,
+    night: date,
+    last_bjd_tdb: float,
+    science: Science,
+    tense: Tense = "current",
+) -> tuple[Candidate, list[Alert]]:
+    """Attaches a follow-up, or removes it if the candidate has it. Any news is told at once."""
+    others = [one for one in candidate.followups if one.followup_id != followup.followup_id]
+    removing = len(others) < len(candidate.followups)
+    before = candidate
+    candidate = candidate.model_copy(update={"followups": others if removing else [*others, followup]})
+    survey = before.survey or before.signal
+    candidate = with_followups(candidate, survey, visits, afresh=True)
+    if removing:
+        cause = f"follow-up {followup.name} was removed"
+    else:
+        followup = candidate.followups[-1]
+        cause = f"follow-up {followup.name}: {followup.detail}"
+    if followup.outcome not in _TELLING and candidate.followups:
+        # It must not loosen what the others have settled.
+        kept = others if removing else [*others, followup]
+        candidate = before.model_copy(update={"followups": kept, "survey": survey})
+    news = _after_followup(before, candidate, cause)
+    if news is None:
+        return candidate, []
+    candidate, alert = _announce(candidate, news, night, last_bjd_tdb, science, tense)
+    return candidate, [alert]
+
+
+def _after_followup(before: Candidate, candidate: Candidate, cause: str) -> News | None:
+    """Gives the news from a change of follow-ups. An observer's verdict outranks them."""
+    old, new = before.signal, candidate.signal
+    stood, stands = (one.signal.passed and not one.refuted for one in (before, candidate))
+    if candidate.status == "retracted":
+        seen = transits_in(candidate.followups) > transits_in(before.followups)
+        returns = stands and (seen or not stood) and candidate.verdict != "false_positive"
+        return ("update", f"reinstated: {cause}") if returns else None
+    if candidate.verdict != "confirmed":
+        if candidate.refuted:
+            return "retraction", cause
+        if stood and not stands:
+            return "retraction", f"{cause}; {new.reason}"
+    if not same_alias(old.period_days, new.period_days):
+        return "update", f"{cause}; the period is now {new.period_days:.5f} d, not {old.period_days:.5f}"
+    if (new.period_days, new.period_err_days) != (old.period_days, old.period_err_days):
+        return "update", f"{cause}; the period is now {new.period_days:.6f} ± {new.period_err_days:.6f} d"
+    return ("update", cause) if new.aliases != old.aliases else None
+
+
 def _look_again(
     candidate: Candidate,
     signal: Signal | None,
+    visits: Visits,
+    night: date,
     last_bjd_tdb: float,
     rules: AlertSettings,
     limits: VettingSettings,
@@ -97,31 +165,45 @@ def _look_again(
             "too little data is left to fit its transit, or it has proved to be another candidate's",
         )
     if candidate.status == "retracted":
-        return _retracted(candidate.model_copy(update={"signal": signal}), rules)
-    signal = _within_the_margin(signal, rules.margin, limits)
-    candidate = candidate.model_copy(update={"signal": signal})
+        return _retracted(with_followups(candidate, signal, visits), night, rules)
+    candidate = with_followups(candidate, _within_the_margin(signal, rules.margin, limits), visits)
+    signal = candidate.signal
+    if candidate.refuted and candidate.verdict != "confirmed":
+        return candidate, ("retraction", "follow-up rules out every period that the survey now allows")
     if signal.passed or candidate.verdict == "confirmed":
-        return _holding(candidate.model_copy(update={"doubts": 0}), last_bjd_tdb, rules)
-    candidate = candidate.model_copy(update={"doubts": candidate.doubts + 1})
+        return _holding(_counted(candidate, "doubts", None), night, last_bjd_tdb, rules)
+    candidate = _counted(candidate, "doubts", night)
     worst = max(_past_threshold(test) for test in signal.tests if test.verdict == "fail")
-    refuted = candidate.doubts >= rules.patience_looks or worst >= rules.decisive_margin
-    return candidate, ("retraction", signal.reason) if refuted else None
+    failed = candidate.doubts >= rules.patience_looks or worst >= rules.decisive_margin
+    return candidate, ("retraction", signal.reason) if failed else None
+
+
+def _counted(
+    candidate: Candidate, run: Literal["doubts", "priority_doubts"], night: date | None
+) -> Candidate:
+    """Adds a night to a run of doubts, once however many cameras close it. None ends the run."""
+    count, nights = getattr(candidate, run), getattr(candidate, f"{run}_nights")
+    if night is None:
+        count, nights = 0, []
+    elif night not in nights:
+        count, nights = count + 1, [*nights, night]
+    return candidate.model_copy(update={run: count, f"{run}_nights": nights})
 
 
 def _if_standing(candidate: Candidate, reason: str) -> News | None:
     return ("retraction", reason) if candidate.status == "standing" else None
 
 
-def _retracted(candidate: Candidate, rules: AlertSettings) -> tuple[Candidate, News | None]:
-    recovering = candidate.signal.passed and candidate.verdict != "false_positive"
-    candidate = candidate.model_copy(update={"doubts": candidate.doubts + 1 if recovering else 0})
+def _retracted(candidate: Candidate, night: date, rules: AlertSettings) -> tuple[Candidate, News | None]:
+    recovering = candidate.signal.passed and not candidate.refuted and candidate.verdict != "false_positive"
+    candidate = _counted(candidate, "doubts", night if recovering else None)
     if candidate.doubts >= rules.patience_looks:
         return candidate, ("update", "reinstated: it passes every test again")
     return candidate, None
 
 
 def _holding(
-    candidate: Candidate, last_bjd_tdb: float, rules: AlertSettings
+    candidate: Candidate, night: date, last_bjd_tdb: float, rules: AlertSettings
 ) -> tuple[Candidate, News | None]:
     """Gives any news that an observer would act on, for a standing candidate that still passes."""
     old, new = candidate.announced, candidate.signal
@@ -131,9 +213,7 @@ def _holding(
         moving = standing(firm)["priority"] == "normal"
     else:
         moving = new.priority == "high"
-    candidate = candidate.model_copy(
-        update={"priority_doubts": candidate.priority_doubts + 1 if moving else 0}
-    )
+    candidate = _counted(candidate, "priority_doubts", night if moving else None)
 
     shift = shift_days(old, new, last_bjd_tdb + rules.horizon_days)
     if shift > rules.shift_durations * new.duration_hours / 24:
@@ -175,7 +255,7 @@ def _past_threshold(test: Outcome) -> float:
 
 def _is_about(candidate: Candidate, signal: Signal) -> bool:
     """Says whether a signal is one that this candidate has, or had when it was announced."""
-    fits = candidate.signal, candidate.announced, candidate.last_stood
+    fits = candidate.signal, candidate.survey, candidate.announced, candidate.last_stood
     return candidate.star_id == signal.star_id and any(fit and related(fit, signal) for fit in fits)
 
 
@@ -199,6 +279,8 @@ def _announce(
 ) -> tuple[Candidate, Alert]:
     alert_type, reason = news
     retracted, signal, number = alert_type == "retraction", candidate.signal, candidate.record_number + 1
+    # Follow-up may be later than the survey's last night.
+    last_bjd_tdb = max([last_bjd_tdb, *(one.last_bjd_tdb for one in candidate.followups)])
     alert = alert_about(
         signal,
         alert_id=f"{candidate.candidate_id}-{number}",
@@ -214,15 +296,15 @@ def _announce(
         else coming_transits(signal, last_bjd_tdb, science.alerts.next_transits),
         software_version=__version__,
         settings_hash=science.digest(),
+        followups=candidate.followups,
     )
-    state = {
+    state: dict[str, object] = {
         "status": "retracted" if retracted else "standing",
         "record_number": number,
         "last_alert_night": night,
         "announced": signal,
         "last_stood": candidate.announced if retracted else None,
-        "doubts": 0,
-        "priority_doubts": 0,
         "reason": reason,
     }
+    candidate = _counted(_counted(candidate, "doubts", None), "priority_doubts", None)
     return candidate.model_copy(update=state), alert

@@ -1,11 +1,15 @@
 """An alert as it is sent, version 1. `schemas/alert.v1.schema.json` defines it and describes each field.
 
+`schemas/alert.v1.1.schema.json` describes the fields that have been added since.
+
 These classes repeat the science's records on purpose: a change to those must not reach the wire.
 """
 
 import math
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from streamer.messages.records import Tense
 from streamer.record import Record
@@ -21,6 +25,9 @@ _LONGEST_DETAIL = 250
 """In characters: room for a star's id and a sentence."""
 _LONGEST_REASON = 2500
 """Room for an observer's note of 2,000."""
+_MOST_FOLLOWUPS = 10
+ADDED_FIELDS = ("cameras", "followups")
+"""Each is left out when it is empty, so that an alert which needs neither keeps the bytes that it had."""
 
 
 class Neighbour(Record):
@@ -77,6 +84,26 @@ class ComingTransit(Record):
     err_minutes: float
 
 
+class CameraDepth(Record):
+    camera: str
+    depth_mag: float
+    depth_err_mag: float
+    points: int
+
+
+class FollowUp(Record):
+    followup_id: str
+    name: str
+    first_bjd_tdb: float
+    last_bjd_tdb: float
+    outcome: Literal["transit", "ruled_out", "missed", "too_noisy", "conflict"]
+    detail: str
+    transit_bjd_tdb: float | None
+    transit_err_days: float | None
+    depth_mag: float | None
+    depth_err_mag: float | None
+
+
 class Alert(Record):
     """One message on the alert topic, keyed by `candidate_id`. The fields are sent in this order."""
 
@@ -118,6 +145,12 @@ class Alert(Record):
     next_transits: list[ComingTransit]
     software_version: str
     settings_hash: str
+    cameras: list[CameraDepth] = Field(default_factory=list)
+    followups: list[FollowUp] = Field(default_factory=list)
+
+    @model_serializer(mode="wrap")
+    def _without_empty_additions(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in serialize(self).items() if value or name not in ADDED_FIELDS}
 
 
 def alert_about(signal: science.Signal, **envelope: object) -> Alert:
@@ -155,8 +188,18 @@ def _bounded(alert: Alert, host: science.Host) -> Alert:
         "reason": _cut(alert.reason, _LONGEST_REASON),
         "alert_reason": _cut(alert.alert_reason, _LONGEST_REASON - len(remark)) + remark,
         "next_transits": alert.next_transits[:_MOST_COMING_TRANSITS],
+        "cameras": alert.cameras[: science.MOST_CAMERAS],
+        "followups": [
+            one.model_copy(update={"detail": _cut(one.detail, _LONGEST_DETAIL)})
+            for one in alert.followups[-_MOST_FOLLOWUPS:]
+        ],
     }
-    return alert.model_copy(update=changes)
+    alert = alert.model_copy(update=changes)
+    # The released fields can nearly fill the bound by themselves, so the added ones give way.
+    while (alert.cameras or alert.followups) and len(alert.model_dump_json().encode()) >= MAX_ALERT_BYTES:
+        shorter = {"followups": alert.followups[1:]} if alert.followups else {"cameras": alert.cameras[:-1]}
+        alert = alert.model_copy(update=shorter)
+    return alert
 
 
 def _cut(text: str, length: int) -> str:

@@ -4,12 +4,15 @@ A decision is whatever changes results without being a message of the photometry
 topic it was made, so that a store which lacks it can make it again at the same point.
 """
 
+from collections.abc import Sized
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from streamer.record import Record
+
+LONGEST_NAME = 100
 
 
 class Verdict(Record):
@@ -20,6 +23,49 @@ class Verdict(Record):
     candidate_id: str
     verdict: Literal["false_positive", "known", "following_up", "confirmed"]
     note: str
+
+
+class Points(Record):
+    """A light curve in order of time, binned to fit in one message. The lists are of one length."""
+
+    bjd_tdb: list[float] = Field(min_length=1)
+    mag: list[float]
+    mag_err: list[Annotated[float, Field(gt=0)]]
+    group: list[Annotated[int, Field(ge=0, lt=2**31)]]
+    """Which camera or filter took each point."""
+    metadata: dict[str, list[float]]
+    """Such as `airmass`, for the baseline."""
+    barycentric: bool
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        columns: list[Sized] = [self.mag, self.mag_err, self.group, *self.metadata.values()]
+        if any(len(column) != len(self.bjd_tdb) for column in columns):
+            raise ValueError("the lists differ in length")
+        if self.bjd_tdb != sorted(self.bjd_tdb):
+            raise ValueError("the times are not in order")
+        return self
+
+
+class AttachFollowUp(Record):
+    """Follow-up photometry of a candidate."""
+
+    kind: Literal["attach_followup"] = "attach_followup"
+    field_id: str
+    candidate_id: str
+    followup_id: str
+    """From the candidate's id and the points, so that the same file is attached once."""
+    name: str = Field(max_length=LONGEST_NAME)
+    points: Points
+
+
+class RemoveFollowUp(Record):
+    """A follow-up that is taken off its candidate again."""
+
+    kind: Literal["remove_followup"] = "remove_followup"
+    field_id: str
+    candidate_id: str
+    followup_id: str
 
 
 class Ruling(Record):
@@ -88,7 +134,18 @@ class Retirement(Record):
     field_id: str
 
 
-Action = Verdict | Ruling | Reprocess | AbandonReprocess | Timeout | Retry | Dismiss | Retirement
+Action = (
+    Verdict
+    | AttachFollowUp
+    | RemoveFollowUp
+    | Ruling
+    | Reprocess
+    | AbandonReprocess
+    | Timeout
+    | Retry
+    | Dismiss
+    | Retirement
+)
 
 
 class Place(Record):

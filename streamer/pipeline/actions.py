@@ -18,8 +18,10 @@ from streamer.messages.codec import decode
 from streamer.messages.decision import (
     AbandonReprocess,
     Action,
+    AttachFollowUp,
     Decision,
     Dismiss,
+    RemoveFollowUp,
     Reprocess,
     Retirement,
     Retry,
@@ -28,11 +30,13 @@ from streamer.messages.decision import (
     Verdict,
     field_of,
 )
+from streamer.pipeline.followups import store_change
 from streamer.pipeline.intake import accept
 from streamer.store import (
     Transaction,
     archive,
     closings,
+    followups,
     journal,
     models,
     nights,
@@ -47,6 +51,8 @@ from streamer.store.database import Store
 from streamer.store.folder import Folder
 
 log = logging.getLogger(__name__)
+
+AboutCandidate = Verdict | AttachFollowUp | RemoveFollowUp
 
 
 def decide(store: Store, action: Action, archive_folder: Path | None = None) -> list[Alert]:
@@ -75,7 +81,7 @@ def redo_next(folder: Folder, store: Store, accept_gap: bool = False) -> bool:
                 f"{error}, and the field was brought back from it after this store's backup. Put the archive"
                 " there. If it is lost, start once with --accept-gap, then publish the field's earlier nights"
             ) from None
-        can_wait = isinstance(decision.action, Verdict | Ruling | Reprocess)
+        can_wait = isinstance(decision.action, AboutCandidate | Ruling | Reprocess)
         with store.writing() as db:
             journal.mark(db, decision, "dormant" if can_wait else "void")
             if isinstance(error, archive.NoArchive) and isinstance(decision.action, Retirement):
@@ -106,8 +112,8 @@ def carry_out(rows: Batch, action: Action, archive_folder: Path | None = None) -
     An archive's folder is no part of the decision, so that nothing on a topic can name a path.
     """
     match action:
-        case Verdict():
-            return _judge(rows.db, action)
+        case Verdict() | AttachFollowUp() | RemoveFollowUp():
+            return _change_candidate(rows.db, action)
         case Ruling():
             _rule(rows, action)
         case Reprocess():
@@ -154,6 +160,11 @@ def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
         case Verdict():
             judged = {each.candidate_id for each in later if isinstance(each, Verdict)}
             return None if action.candidate_id in judged else action
+        case AttachFollowUp() | RemoveFollowUp():
+            changed = {
+                each.followup_id for each in later if isinstance(each, AttachFollowUp | RemoveFollowUp)
+            }
+            return None if action.followup_id in changed else action
         case Reprocess() | AbandonReprocess():
             return None if any(isinstance(each, Reprocess | AbandonReprocess) for each in later) else action
         case Retirement():
@@ -161,18 +172,23 @@ def _not_overruled(action: Action, later: Sequence[Action]) -> Action | None:
     return action
 
 
-def _judge(db: Transaction, verdict: Verdict) -> list[Alert]:
-    candidate = results.find_candidate(db, verdict.candidate_id)
+def _change_candidate(db: Transaction, action: AboutCandidate) -> list[Alert]:
+    candidate = results.find_candidate(db, action.candidate_id)
     if candidate is None:
-        raise InputError(f"there is no candidate {verdict.candidate_id!r}")
+        raise InputError(f"there is no candidate {action.candidate_id!r}")
     fitted = models.load(db, candidate.field_id)
     assert fitted, "only an update makes a candidate"
     # Not the field's latest closing: how far intake has run ahead must not show in the alert.
     searched = closings.get(db, candidate.field_id, fitted.sequence)
     last_bjd_tdb = fitted.last_bjd_tdb or candidate.signal.epoch_bjd_tdb
-    candidate, alerts = life.record_verdict(
-        candidate, verdict.verdict, verdict.note, fitted.night, last_bjd_tdb, fitted.science, searched.tense
-    )
+    moment = fitted.night, last_bjd_tdb, fitted.science, searched.tense
+    if isinstance(action, Verdict):
+        candidate, alerts = life.record_verdict(candidate, action.verdict, action.note, *moment)
+    elif followup := store_change(db, candidate, action):
+        visits = followups.visits(db, [*candidate.followups, followup])
+        candidate, alerts = life.change_followups(candidate, followup, visits, *moment)
+    else:
+        return []
     results.save_candidates(db, [candidate])
     outbox.add(db, candidate.field_id, alerts, searched.destination)
     return alerts

@@ -1,4 +1,4 @@
-"""What people decide: an observer's verdict, and an operator's changes to fields and to the quarantine.
+"""What people decide: observers' verdicts and follow-ups, and an operator's changes to fields and quarantine.
 
 An operator's change is searched at once, and covers the nights that still wait. So it can cure a failing one.
 """
@@ -16,8 +16,11 @@ from streamer.messages.alert import Alert
 from streamer.messages.codec import decode
 from streamer.messages.decision import (
     AbandonReprocess,
+    AttachFollowUp,
     Dismiss,
     Entry,
+    Points,
+    RemoveFollowUp,
     Reprocess,
     Retirement,
     Retry,
@@ -27,6 +30,8 @@ from streamer.messages.decision import (
 from streamer.messages.records import BadMessage
 from streamer.pipeline.actions import decide
 from streamer.pipeline.backlog import attempt, error_of
+from streamer.pipeline.followups import id_of
+from streamer.science.fit.followup.records import FollowUp
 from streamer.settings import Science
 from streamer.settings.dotted import with_changes
 from streamer.store import closings, nights, outbox, quarantine, results
@@ -51,6 +56,49 @@ def record_verdict(
         given = Verdict(field_id=field_id, candidate_id=candidate_id, verdict=verdict, note=note)
         alerts = decide(store, given)
         return _candidate(store, candidate_id), alerts
+
+
+def attach_followup(
+    store: Store, candidate_id: str, name: str, points: Points
+) -> tuple[Candidate, FollowUp, list[Alert] | None]:
+    """Attach a light curve, and return the candidate, the follow-up and its alerts: None if it was there."""
+    with store.write_lock:
+        candidate, followup_id, alerts = _candidate(store, candidate_id), id_of(candidate_id, points), None
+        if candidate.followup(followup_id) is None:
+            action = AttachFollowUp(
+                field_id=candidate.field_id,
+                candidate_id=candidate_id,
+                followup_id=followup_id,
+                name=name,
+                points=points,
+            )
+            alerts, candidate = decide(store, action), _candidate(store, candidate_id)
+    followup = candidate.followup(followup_id)
+    assert followup, "it has just been attached"
+    return candidate, followup, alerts
+
+
+def remove_followup(store: Store, candidate_id: str, which: str) -> tuple[Candidate, FollowUp, list[Alert]]:
+    """Remove the follow-up with this id or name, and return the candidate, the follow-up and the alerts."""
+    with store.write_lock:
+        candidate = _candidate(store, candidate_id)
+        by_id = candidate.followup(which)
+        named = (
+            [by_id]
+            if by_id
+            else [one for one in candidate.followups if one.name in (which, Path(which).name)]
+        )
+        if len(named) != 1:
+            held = ", ".join(f"{one.followup_id} ({one.name})" for one in named or candidate.followups)
+            raise InputError(
+                f"{candidate_id} has {'more than one' if named else 'no'} follow-up {which!r}"
+                + (f"; name one of {held}" if held else "")
+            )
+        action = RemoveFollowUp(
+            field_id=candidate.field_id, candidate_id=candidate_id, followup_id=named[0].followup_id
+        )
+        alerts = decide(store, action)
+        return _candidate(store, candidate_id), named[0], alerts
 
 
 def withdraw(

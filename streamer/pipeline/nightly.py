@@ -15,7 +15,7 @@ from streamer.science.field import examine_field
 from streamer.science.findings import STAR_RESULTS, Alerted, Findings
 from streamer.settings import Science
 from streamer.stopwatch import Stopwatch
-from streamer.store import Transaction, closings, journal, models, outbox, quality, results
+from streamer.store import Transaction, closings, followups, journal, models, outbox, quality, results
 from streamer.store.closings import Closing
 from streamer.store.database import Store
 from streamer.store.results import Update
@@ -95,6 +95,7 @@ def _follow_candidates(
         tonight.science,
         closing.tense,
         at_once=closing.by_operator,
+        visits=followups.visits(db, (one for candidate in candidates for one in candidate.followups)),
     )
     results.save_candidates(db, changed)
     outbox.add(db, closing.field_id, alerts, closing.destination, closing)

@@ -7,7 +7,7 @@ from streamer.record import Record
 
 class AlertSettings(Record):
     patience_looks: int = Field(3, ge=1)
-    """Looks in a row before a candidate is retracted, reinstated or given another priority."""
+    """Nights in a row, of any camera, before a candidate is retracted, reinstated or changes priority."""
     margin: float = Field(0.15, ge=0, lt=1)
     """Share of a threshold by which a value must cross it to change a candidate's standing."""
     decisive_margin: float = Field(1.0, gt=0)

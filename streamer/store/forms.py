@@ -11,6 +11,7 @@ from pydantic_core import from_json, to_json
 
 from streamer.candidates.records import Candidate
 from streamer.errors import InputError
+from streamer.science.fit.followup.records import Visit
 from streamer.science.signal import Signal
 from streamer.settings import Science
 
@@ -50,10 +51,22 @@ SIGNAL = _keys(
 
 CANDIDATE = _keys(
     """candidate_id field_id star_id status record_number first_night last_alert_night
-    doubts priority_doubts reason verdict note""",
+    doubts priority_doubts doubts_nights priority_doubts_nights reason verdict note ruled_out_days refuted""",
     signal=SIGNAL,
+    survey=SIGNAL,
     announced=SIGNAL,
     last_stood=SIGNAL,
+    followups=_list_of(
+        """followup_id name first_bjd_tdb last_bjd_tdb outcome detail
+        transit_bjd_tdb transit_err_days depth_mag depth_err_mag"""
+    ),
+)
+
+VISIT = _keys(
+    "bjd_tdb mag mag_err trial_bjd_tdb log_odds assumed_duration_days assumed_duration_err_days",
+    timing=_keys(
+        "bjd_tdb err_days duration_days duration_err_days correlation depth_mag depth_err_mag log_odds_days"
+    ),
 )
 
 
@@ -71,6 +84,14 @@ def dump_candidate(candidate: Candidate) -> str:
 
 def load_candidate(text: str) -> Candidate:
     return Candidate.model_validate(_load(text))
+
+
+def dump_visit(visit: Visit) -> str:
+    return _dump(visit.model_dump(include=VISIT))
+
+
+def load_visit(text: str) -> Visit:
+    return Visit.model_validate(_load(text))
 
 
 def dump_science(science: Science) -> str:

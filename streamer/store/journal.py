@@ -124,9 +124,9 @@ def mark(db: Transaction, decision: Decision, state: State) -> None:
 
 
 def wake(db: Transaction, field_id: str, sequence: int) -> None:
-    """Make the field's dormant decisions pending after this update; a verdict, if its candidate is here."""
+    """Make the field's dormant decisions pending after this update: if about a candidate, once it is here."""
     query = """UPDATE decisions SET state = 'pending', at_offset = 0, after_sequence = $2
-        WHERE state = 'dormant' AND about_field = $1 AND (kind <> 'verdict' OR decision IS NULL
+        WHERE state = 'dormant' AND about_field = $1 AND ((decision ->> '$.action.candidate_id') IS NULL
             OR (decision ->> '$.action.candidate_id') IN (SELECT candidate_id FROM candidates))"""
     if scalar(db, "SELECT count(*) FROM decisions WHERE state = 'dormant'"):
         execute(db, query, [field_id, sequence])

@@ -70,6 +70,15 @@ INSERT INTO model_frames
 SELECT field_key, unnest(range(len(frames))), unnest(frames) FROM models JOIN fields USING (field_id);
 ALTER TABLE models DROP COLUMN frames"""
 
+_FOLLOWUP_VISITS_2 = """
+-- Follow-up photometry, a night to a row. A candidate's JSON lists its follow-ups.
+CREATE TABLE followup_visits (
+    field_id VARCHAR NOT NULL,
+    followup_id VARCHAR NOT NULL,
+    number INTEGER NOT NULL,  -- from 0, in order of time
+    visit VARCHAR NOT NULL  -- JSON: the points and what was measured of them, and the key "version"
+)"""
+
 
 def _to_format_2(db: Transaction) -> None:
     """Give every stored signal, candidate and set of settings its `version`.
@@ -88,6 +97,7 @@ def _to_format_2(db: Transaction) -> None:
     def candidate(old: Json) -> Json:
         return versioned(old) | {name: signal(old[name]) for name in ("signal", "announced")}
 
+    execute(db, _FOLLOWUP_VISITS_2)
     _move_large_values(db)
     _rewrite(db, "signals", "signal", lambda old: versioned(signal(old)))
     _rewrite(db, "candidates", "candidate", candidate)

@@ -104,6 +104,14 @@ def mark_sent(store: Store, alert_ids: Iterable[str]) -> None:
         execute(db, query, [time.time(), list(alert_ids)])
 
 
+def mark_printed(store: Store, alert_ids: Iterable[str]) -> int:
+    """Mark as sent those of the alerts that are for standard output, and return their number."""
+    query = """UPDATE alerts SET sent_at = ?
+        WHERE destination = 'stdout' AND alert_id IN (SELECT unnest(?::VARCHAR[]))"""
+    with store.writing() as db:
+        return int(scalar(db, query, time.time(), list(alert_ids)))
+
+
 def waiting(store: Store, field_id: str | None = None) -> int:
     """Return how many alerts wait for the topic: of all fields, or of one."""
     query = "SELECT count(*) FROM outbox WHERE destination = 'topic' AND field_id = coalesce(?, field_id)"

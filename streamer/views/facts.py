@@ -1,10 +1,13 @@
 """A star's figures as labelled lines, which its page, its report and `explain` all show."""
 
+from streamer.science.fit.followup.records import FollowUp
 from streamer.science.signal import Outcome, Signal
 from streamer.views.star_records import StarReport, StarSearch
-from streamer.views.words import UNKNOWN, brief, mmag, number, position, with_error
+from streamer.views.words import UNKNOWN, brief, mmag, number, one_line, position, spaced, with_error
 
 Facts = dict[str, str]
+
+FOLLOWUP_HEADINGS = ("Follow-up", "Name", ">From (BJD_TDB)", "Outcome", "")
 
 
 def signal_facts(star: StarReport, signal: Signal | None) -> Facts:
@@ -26,6 +29,23 @@ def signal_facts(star: StarReport, signal: Signal | None) -> Facts:
             "Other periods (days)": ", ".join(f"{a.period_days:.4f}" for a in signal.aliases) or UNKNOWN,
         }
     )
+
+
+def camera_facts(signal: Signal | None) -> Facts:
+    """Return the depth in mmag that each camera sees, by the camera's name."""
+    return {
+        camera_name(one.camera): with_error(one.depth_mag, one.depth_err_mag, 1000)
+        for one in (signal.cameras if signal else ())
+    }
+
+
+def camera_name(camera: str) -> str:
+    return one_line(camera) or "(unnamed)"
+
+
+def followup_row(one: FollowUp) -> list[str]:
+    """Return the cells under `FOLLOWUP_HEADINGS`."""
+    return [one.followup_id, one.name, number(one.first_bjd_tdb, 3), spaced(one.outcome), one.detail]
 
 
 def _search_facts(search: StarSearch) -> Facts:

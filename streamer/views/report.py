@@ -14,7 +14,7 @@ from matplotlib.ticker import NullLocator
 from streamer import __version__
 from streamer.science.signal import Outcome
 from streamer.views.chart import Chart, Series
-from streamer.views.facts import Facts, signal_facts, star_facts, worst_first
+from streamer.views.facts import Facts, camera_facts, signal_facts, star_facts, worst_first
 from streamer.views.star import describe
 from streamer.views.star_charts import star_charts
 from streamer.views.star_records import Dossier, Finding
@@ -39,6 +39,7 @@ _STYLE: dict[Any, Any] = {
     "legend.handletextpad": 0.3,
 }
 _LEFT, _LINE = 0.05, 0.0115  # as fractions of the page
+_CAMERA_LINES = 5  # what fits under the next transits
 
 
 def render(dossier: Dossier, finding: Finding | None, form: str) -> bytes:
@@ -59,6 +60,8 @@ def _page(dossier: Dossier, finding: Finding | None) -> Figure:
     summary = f"Field {_cut(star.field_id, 40)}. {describe(finding) if finding else star.explanation}"
     if finding and finding.candidate and finding.candidate.verdict:
         summary += f" Verdict: {spaced(finding.candidate.verdict)}. {finding.candidate.note}"
+    if finding and finding.followups:
+        summary += f" Follow-up: {', '.join(spaced(one.outcome) for one in finding.followups)}."
     page.text(_LEFT, 0.952, textwrap.fill(one_line(summary), 125, max_lines=3), va="top", size=8)
 
     if finding and finding.candidate:
@@ -69,6 +72,17 @@ def _page(dossier: Dossier, finding: Finding | None) -> Figure:
     coming = finding.next_transits if finding else []
     times = {f"{each.utc:%Y-%m-%d %H:%M}": f"± {each.err_minutes:.0f} min" for each in coming}
     _facts(page, 0.75, 1 - _LEFT, "Next transits (UTC)", times)
+    depths = list(camera_facts(signal).items())
+    if len(depths) > _CAMERA_LINES:
+        depths[_CAMERA_LINES - 1 :] = [(f"and {len(depths) - _CAMERA_LINES + 1} more", "")]
+    _facts(
+        page,
+        0.75,
+        1 - _LEFT,
+        "Depth by camera (mmag)",
+        dict(depths),
+        0.9 - (len(times) + 1.5 * bool(times)) * _LINE,
+    )
 
     grid = page.add_gridspec(3, 3, left=0.085, right=0.96, top=0.73, bottom=0.205, wspace=0.33, hspace=0.56)
     for place, chart in enumerate(star_charts(dossier, signal)):
@@ -79,14 +93,14 @@ def _page(dossier: Dossier, finding: Finding | None) -> Figure:
     return page
 
 
-def _facts(page: Figure, left: float, right: float, title: str, facts: Facts) -> None:
+def _facts(page: Figure, left: float, right: float, title: str, facts: Facts, top: float = 0.9) -> None:
     if facts:
-        page.text(left, 0.9, title, weight="bold", size=8)
+        page.text(left, top, title, weight="bold", size=8)
     for line, (label, value) in enumerate(facts.items(), 1):
         room = int((right - left) * 150)
         label = _cut(label, room - min(len(value), 26))
-        page.text(left, 0.897 - line * _LINE, label, color="#5a6575")
-        page.text(right, 0.897 - line * _LINE, _cut(value, room - len(label)), ha="right")
+        page.text(left, top - 0.003 - line * _LINE, label, color="#5a6575")
+        page.text(right, top - 0.003 - line * _LINE, _cut(value, room - len(label)), ha="right")
 
 
 def _tests(page: Figure, tests: Sequence[Outcome]) -> None:
@@ -114,7 +128,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
         set_limits(axis.start, axis.end)
     axes.set_title(chart.title, loc="left", weight="bold", size=8, pad=11)
     if any(series.label for series in chart.series):
-        axes.legend(loc=(0, 1.0), ncols=3)
+        axes.legend(loc=(0, 1.0), ncols=6 if chart.title == "Transit" else 3)
 
 
 def _draw_series(axes: Axes, series: Series) -> None:

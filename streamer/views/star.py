@@ -5,6 +5,7 @@ from typing import Any
 
 from streamer.candidates.ephemeris import coming_transits
 from streamer.candidates.records import Candidate
+from streamer.science.fit.followup.records import same_alias
 from streamer.science.signal import Signal
 from streamer.store import Transaction, catalog, reports, results
 from streamer.store.database import Store
@@ -26,7 +27,6 @@ STAGE_WORDS = {
 }
 
 _NEXT_TRANSITS = 6
-_SAME_PERIOD = 0.005  # a signal within this share of a candidate's period is shown as that candidate
 
 
 def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> StarReport | None:
@@ -42,7 +42,9 @@ def star_report(store: Store, field_id: str, star_id: str, now: datetime) -> Sta
     findings += [
         Finding(signal=signal, candidate=None, alerts=[], next_transits=[])
         for signal in signals
-        if all(abs(signal.period_days / each.signal.period_days - 1) > _SAME_PERIOD for each in stored)
+        if not any(
+            same_alias(signal.period_days, (each.survey or each.signal).period_days) for each in stored
+        )
     ]
     return StarReport(
         field_id=field_id,
@@ -99,12 +101,14 @@ def _with_reason(statement: str, reason: str) -> str:
 
 def _candidate_findings(db: Transaction, candidates: list[Candidate], now: datetime) -> list[Finding]:
     signals = {candidate.candidate_id: candidate.signal for candidate in candidates}
+    followups = {candidate.candidate_id: candidate.followups for candidate in candidates}
     return [
         Finding(
             signal=signals[row.candidate_id],
             candidate=row,
             alerts=[PastAlert(**alert) for alert in reports.alert_history(db, row.candidate_id)],
             next_transits=_next_transits(signals[row.candidate_id], now) if row.status == "standing" else [],
+            followups=followups[row.candidate_id],
         )
         for row in select(map(row_of, candidates), Selection(status="all"))
     ]

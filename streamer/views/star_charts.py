@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +12,22 @@ from streamer.science.fit.restore import without
 from streamer.science.signal import FittedWith, Signal
 from streamer.times import ORDINAL_JD
 from streamer.views.chart import Axis, Chart, Series, Tone, level, spanning, upright
+from streamer.views.facts import camera_name
 from streamer.views.star_records import Curve, Dip, Dossier, Spectrum
 
 _DIMMING = "Dimming (mmag)"
 _HOURS = "Hours from mid-transit"
 _STACKED_TRANSITS = 6
+_CAMERA_TONES: tuple[Tone, ...] = ("blue", "orange", "green", "ink")
+"""Of more cameras than these, the ones with the fewest points share the last."""
+_LABEL_LENGTH = 16
 _NOTHING_FITTED = FittedWith(softness=DEFAULT_SOFTNESS, restored=[], removed=[])
+
+
+class _Camera(NamedTuple):
+    label: str
+    tone: Tone
+    points: Mask
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class _Fold:
     mmag: F64
     weight: F64
     softness: float
+    cameras: list[_Camera]
 
     def hours(self, phase: float = 0.0) -> F64:
         return ((self.cycles - phase + 0.5) % 1 - 0.5) * self.dip.period_days * 24
@@ -75,12 +87,31 @@ def star_charts(dossier: Dossier, signal: Signal | None) -> list[Chart]:
 def _fold(curve: Curve, dip: Dip, fitted_with: FittedWith) -> _Fold:
     """Folds the curve without the other dips that vetting took out of it."""
     times = np.array(curve.bjd_tdb)
-    kept, mag, added = without(fitted_with.removed, times, np.array(curve.mag), fitted_with.softness)
+    names = np.array(curve.cameras)[curve.camera] if curve.cameras else None
+    kept, mag, added = without(fitted_with.removed, times, np.array(curve.mag), fitted_with.softness, names)
     cycles = (times[kept] - dip.epoch_bjd_tdb) / dip.period_days
     mmag, weight = 1000 * mag[kept], 1e-6 / (np.array(curve.mag_err) ** 2 + added)[kept]
     outside = np.abs(cycles - np.rint(cycles)) * dip.period_days * 24 > 0.6 * dip.duration_hours
     baseline = np.average(mmag[outside], weights=weight[outside]) if outside.any() else mmag.mean()
-    return _Fold(dip, cycles, mmag - baseline, weight, fitted_with.softness)
+    cameras = [one._replace(points=one.points[kept]) for one in _cameras(curve)]
+    return _Fold(dip, cycles, mmag - baseline, weight, fitted_with.softness, cameras)
+
+
+def _cameras(curve: Curve) -> list[_Camera]:
+    """Gives the cameras to tell apart; none if one took every point."""
+    camera = np.array(curve.camera, int)
+    seen, counts = np.unique(camera, return_counts=True)
+    if len(seen) < 2:
+        return []
+    own_tones = len(_CAMERA_TONES) - (len(seen) > len(_CAMERA_TONES))
+    named = np.sort(seen[np.argsort(-counts, kind="stable")[:own_tones]])
+    cameras = [
+        _Camera(camera_name(curve.cameras[number])[:_LABEL_LENGTH], tone, camera == number)
+        for number, tone in zip(named, _CAMERA_TONES, strict=False)
+    ]
+    if rest := len(seen) - len(named):
+        cameras.append(_Camera(f"{rest} others", _CAMERA_TONES[-1], ~np.isin(camera, named)))
+    return cameras
 
 
 def _periodogram(spectrum: Spectrum, dip: Dip | None) -> Chart:
@@ -97,9 +128,10 @@ def _periodogram(spectrum: Spectrum, dip: Dip | None) -> Chart:
 def _season(curve: Curve) -> Chart:
     days = np.array(curve.bjd_tdb) - ORDINAL_JD
     raw, mag = np.array(curve.raw_mag), np.array(curve.mag)
+    cameras = _cameras(curve) or [_Camera("Detrended", "blue", np.ones(len(days), np.bool_))]
     series = [
         Series("dots", "faint", days, raw, "As received"),
-        Series("dots", "blue", days, mag, "Detrended"),
+        *(Series("dots", tone, days[own], mag[own], label) for label, tone, own in cameras),
     ]
     y = spanning("Magnitude", raw, mag, trim_percent=1, downwards=True)
     return Chart("Light curve", "Every point, before and after detrending.", date_axis(days), y, series)
@@ -115,13 +147,15 @@ def date_axis(ordinals: F64) -> Axis:
 def _transit(fold: _Fold) -> Chart:
     x, hours = fold.window(), fold.hours()
     smooth = np.linspace(x.start, x.end, 200)
+    means = fold.binned(hours, x, 30, "blue", "Binned")
+    by_camera = [fold.binned(hours, x, 20, tone, label, own) for label, tone, own in fold.cameras]
     series = [
         Series("dots", "faint", hours, fold.mmag, "Points"),
-        fold.binned(hours, x, 30, "blue", "Binned"),
-        Series("line", "orange", smooth, fold.model(smooth), "Model"),
+        *(by_camera or [means]),
+        Series("line", "ink" if by_camera else "orange", smooth, fold.model(smooth), "Model"),
     ]
     caption = f"Folded on {fold.dip.period_days:.5f} days. A planet gives a U; a grazing binary gives a V."
-    return Chart("Transit", caption, x, _dimming_axis(fold, series[1]), series)
+    return Chart("Transit", caption, x, _dimming_axis(fold, means), series)
 
 
 def _orbit(fold: _Fold) -> Chart:
@@ -166,7 +200,10 @@ def _single_transits(fold: _Fold) -> Chart:
         own = number == cycle
         series.append(Series("line", "faint", smooth, fold.model(smooth) + place * step))
         tone: Tone = "orange" if place % 2 else "blue"
-        series.append(Series("dots", tone, hours[own], fold.mmag[own] + place * step))
+        for _, its_tone, points in fold.cameras or [_Camera("", tone, own)]:
+            series.append(
+                Series("dots", its_tone, hours[own & points], fold.mmag[own & points] + place * step)
+            )
     y = Axis(f"{_DIMMING}, offset", (max(len(best), 1) + 0.2) * step, -0.6 * step)
     caption = f"The best covered {len(best)} of {len(seen)}, earliest at the top. Each should show the dip."
     return Chart("Single transits", caption, x, y, series)

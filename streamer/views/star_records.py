@@ -7,6 +7,7 @@ from pydantic import Field
 from streamer.catalog import CatalogStar
 from streamer.messages.alert import AlertType
 from streamer.record import Record
+from streamer.science.fit.followup.records import FollowUp
 from streamer.science.signal import Priority, Signal
 from streamer.views.listing import CandidateRow
 
@@ -74,6 +75,7 @@ class Finding(Record):
     alerts: list[PastAlert]
     next_transits: list[NextTransit]
     """From now on; only for a standing candidate."""
+    followups: list[FollowUp] = Field(default_factory=list)
 
 
 class StarReport(Record):

@@ -28,3 +28,23 @@ def noisy_night(stars, frames, star_id="star-{}", frame_id="frame-{}"):
         reference=(295.75, 31.43),
     )
     return Night(date(2024, 5, 1), photometry)
+
+
+ADDED = {
+    "cameras": [{"camera": "north", "depth_mag": 0.012, "depth_err_mag": 0.001, "points": 40}],
+    "followups": [
+        {
+            "followup_id": "FU-0123456789ab",
+            "name": "night.csv",
+            "first_bjd_tdb": 2460500.5,
+            "last_bjd_tdb": 2460500.8,
+            "outcome": "transit",
+            "detail": "it shows a transit",
+            "transit_bjd_tdb": 2460500.6,
+            "transit_err_days": 0.0004,
+            "depth_mag": 0.012,
+            "depth_err_mag": 0.0005,
+        }
+    ],
+}
+"""The fields that an alert may have beyond the released ones."""

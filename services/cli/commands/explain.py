@@ -56,11 +56,14 @@ def _show(star: "StarReport", finding: "Finding | None") -> None:
 
 
 def _show_finding(finding: "Finding") -> None:
-    from streamer.views.facts import worst_first
+    from streamer.views.facts import FOLLOWUP_HEADINGS, camera_facts, followup_row, worst_first
     from streamer.views.words import brief, number, spaced
 
     from ..showing import print_table
 
+    if depths := camera_facts(finding.signal):
+        print()
+        print_table(["Camera", ">Depth (mmag)"], depths.items())
     print()
     print_table(
         ["Verdict", "Test", ">Value", ">Limit", ""],
@@ -69,6 +72,9 @@ def _show_finding(finding: "Finding") -> None:
             for test in worst_first(finding.signal.tests)
         ),
     )
+    if finding.followups:
+        print()
+        print_table(FOLLOWUP_HEADINGS, map(followup_row, finding.followups))
     if finding.alerts:
         print()
         print_table(

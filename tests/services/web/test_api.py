@@ -32,8 +32,9 @@ def client(viewed):
 def test_every_reply_fits_the_openapi_description(client, viewed):
     description = client.get("/api/v1/openapi.json").json()
     known = {"field_id": FIELD, "star_id": PLAIN, "date": str(viewed.dates[-1]), "nights": 5} | SITE
+    known["candidate_id"] = candidate_of(client, PLAIN)["candidate_id"]
     reads = {path: methods["get"] for path, methods in description["paths"].items() if "get" in methods}
-    names = ("status", "quarantine", "field", "candidates", "tonight", "star", "light-curve")
+    names = ("status", "quarantine", "field", "candidates", "tonight", "star", "light-curve", "followups")
     assert set(reads) == {f"/api/v1/{name}" for name in names}
     for path, operation in reads.items():
         query = {

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamer.services.web.render import link
+from tests.support.followups import as_csv, night_of
 from tests.support.viewed import FIELD, MARKUP, PLAIN, PLANETS, SITE, TOKEN, YOUNG_FIELD, served
 
 pytestmark = pytest.mark.system
@@ -151,3 +152,22 @@ def test_every_page_fits_the_screen_and_is_legible(browser, viewed, screen, sche
             assert page.goto(address).ok
             assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[screen], address
             assert page.evaluate(LOWEST_CONTRAST) >= 4.5, address
+
+
+@pytest.mark.parametrize("screen", ["phone", "desk"])
+def test_a_follow_up_is_uploaded_drawn_and_removed(browser, own, screen):
+    name = f"{MARKUP} é.csv"
+    with visiting(browser, own.data_dir, WIDTHS[screen]) as page:
+        [row] = page.request.get(link("/api/v1/candidates", contains=PLAIN)).json()
+        page.goto(own.star_page(PLAIN))
+        page.get_by_role("link", name="Sign in to attach").click()
+        page.get_by_label("Token").fill(TOKEN)
+        page.get_by_role("button", name="Sign in").click()
+        file = {"name": name, "mimeType": "text/csv", "buffer": as_csv(night_of(row, 20)).encode()}
+        page.get_by_label("Light curve", exact=True).set_input_files(file)
+        page.get_by_role("button", name="Attach").click()
+        expect(page.get_by_role("heading", name=name)).to_be_visible()
+        expect(page.get_by_text("It shows a transit").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= WIDTHS[screen]
+        page.get_by_role("button", name="Remove").click()
+        expect(page.get_by_text("No light curve has been attached")).to_be_visible()

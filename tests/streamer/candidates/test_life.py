@@ -39,8 +39,8 @@ class Story:
     def __init__(self):
         self.candidates, self.alerts, self.night = [], [], date(2024, 1, 1)
 
-    def look(self, *found, searched=("star",), at_once=False):
-        self.night += timedelta(1)
+    def look(self, *found, searched=("star",), at_once=False, days_on=1):
+        self.night += timedelta(days_on)
         followed = {one.candidate_id: signal for one, signal in zip(self.candidates, found, strict=False)}
         findings = Findings(pa.table({"star_id": list(searched)}), list(found), followed)
         changed, alerts = life.advance(
@@ -79,6 +79,16 @@ def test_a_fading_candidate_is_retracted_with_its_reason_and_can_return(scoring)
     assert story.alerts[1].next_transits == []
     assert [alert.record_number for alert in story.alerts] == [1, 2, 3]
     assert len({alert.candidate_id for alert in story.alerts}) == 1
+
+
+@pytest.mark.parametrize(
+    ("start", "value", "news"), [([30], 7, "retraction"), ([12], 30, "update"), ([30, 0], 30, "update")]
+)
+def test_patience_counts_nights_however_many_cameras_close_them_and_in_any_order(scoring, start, value, news):
+    story = Story()
+    story.looks(map(scoring, start))
+    assert [story.look(scoring(value), days_on=days) for days in (1, 0, 1, -1, 1, 0)] == [""] * 6
+    assert story.look(scoring(value)) == news
 
 
 def test_clear_refutation_retracts_at_once(scoring):

@@ -12,7 +12,7 @@ from streamer.messages.alert import Alert, alert_about
 from streamer.messages.codec import decode
 from streamer.messages.json_schemas import json_schemas
 from streamer.science.signal import Host, Signal
-from tests.support.messages import SCHEMAS, example
+from tests.support.messages import ADDED, SCHEMAS, example
 
 # Producers in the field send these. A schema that changes its fingerprint must be a new version.
 FINGERPRINTS = {
@@ -85,7 +85,18 @@ def shape(schema):
 
 
 def test_the_alert_class_has_exactly_the_fields_of_its_schema():
-    assert shape(Alert.model_json_schema(mode="serialization")) == shape(shipped("alert.v1.schema.json"))
+    released, added = shipped("alert.v1.schema.json"), shipped("alert.v1.1.schema.json")
+    whole = released | {part: released[part] | added[part] for part in ("properties", "$defs")}
+    assert shape(Alert.model_json_schema()) == shape(whole)
+
+
+def test_an_alert_with_the_added_fields_still_fits_the_released_schema():
+    sent = Alert.model_validate(example("alert", **ADDED)).model_dump(mode="json")
+    assert sent == example("alert", **ADDED)
+    validator("alert").validate(sent)
+    added = shipped("alert.v1.1.schema.json")
+    assert added.pop("$ref") == "alert.v1.schema.json"
+    Draft202012Validator(added).validate(sent)
 
 
 def test_a_new_field_of_a_signal_does_not_reach_the_wire():

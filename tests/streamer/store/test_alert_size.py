@@ -7,10 +7,12 @@ import numpy as np
 from streamer import limits
 from streamer.candidates import life
 from streamer.messages.alert import MAX_ALERT_BYTES, Alert, bounded
+from streamer.messages.decision import LONGEST_NAME
 from streamer.science.decide.tests import TESTS
 from streamer.science.signal import Host, Neighbour
 from streamer.settings import Science
 from streamer.store import forms
+from tests.support.messages import ADDED
 
 EXAMPLE = json.loads((resources.files("streamer.schemas") / "examples/alert.v1.json").read_text("utf-8"))
 LONGEST_NUMBER = -1.2345678901234567e-300
@@ -31,6 +33,9 @@ def at_its_worst(value, name=""):
     """Every list too long, and every number and text as long as it can be."""
     if name in ("tests", "neighbours", "aliases", "transits", "next_transits", "hours", "mag", "mag_err"):
         return [at_its_worst(value[0])] * (len(TESTS) if name == "tests" else 2000)
+    if name in ADDED:
+        texts = {"camera": LONGEST_ID} if name == "cameras" else {"name": LONGEST_ID[:LONGEST_NAME]}
+        return [at_its_worst(value[0]) | texts] * 2000
     if isinstance(value, dict):
         return {key: at_its_worst(inner, key) for key, inner in value.items()}
     if name.endswith("_id"):
@@ -43,7 +48,7 @@ def at_its_worst(value, name=""):
 def test_the_worst_alert_is_within_the_bound():
     lists = {"aliases": [{"period_days": 1.0, "epoch_bjd_tdb": 1.0, "delta_chi2": 1.0}]}
     lists["host"] = EXAMPLE["host"] | {"neighbours": crowd(2)[1:]}
-    alert = bounded(Alert.model_validate(at_its_worst(EXAMPLE | lists)))
+    alert = bounded(Alert.model_validate(at_its_worst(EXAMPLE | lists | ADDED)))
     assert MAX_ALERT_BYTES / 2 < len(alert.model_dump_json().encode()) < MAX_ALERT_BYTES
     assert alert.alert_reason.endswith("…; 50 of the 2000 neighbours are listed")
     assert (alert.star_id, alert.field_id) == (LONGEST_ID, LONGEST_ID)

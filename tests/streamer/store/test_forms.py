@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from streamer.candidates.records import Candidate
 from streamer.errors import InputError
+from streamer.science.fit.followup.records import Visit
 from streamer.settings import Science
 from streamer.store import forms
 
@@ -22,6 +23,7 @@ def layout_of(kind):
 def test_the_stored_form_has_every_field_of_a_candidate_and_its_signals():
     """A record that changes needs its stored form changed too, and after a release a migration."""
     assert layout_of(Candidate) == forms.CANDIDATE
+    assert layout_of(Visit) == forms.VISIT
 
 
 def test_stored_records_are_flat_and_versioned_and_come_back_the_same(searched):

@@ -1,0 +1,149 @@
+"""Measures each visit of a follow-up: when the candidate's transit cannot have been, and when it was."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from streamer.arrays import F64
+from streamer.errors import InputError
+from streamer.photometry import LightCurve
+from streamer.science.fit.followup.curve import visits_of
+from streamer.science.fit.followup.likelihood import SHAPES, Likelihood, Trials
+from streamer.science.fit.followup.records import Timing, Visit
+from streamer.science.signal import SignalFit
+
+MOST_VISITS = 300
+"""Each takes about a tenth of a second, during which the store is not written to."""
+
+_LONGEST_VISIT_DAYS, _LONGEST_VISIT_DURATIONS = 0.6, 4.0
+"""A visit is a long night, or enough to hold a long transit with its baseline."""
+_DURATION_WIDTHS = (0.15, 0.3)
+"""Bounds on the prior of the duration, as shares of it. Between them it is twice the survey's error."""
+_SHORTEST_SHARE = 0.2
+_TRIALS_A_DURATION = 12
+_SCANNED_SIGMAS = (-1.6, -0.8, 0.0, 0.8, 1.6)
+_SCANNED_SHAPES = (1, 5)
+
+_WORTH_TIMING = math.log(20)
+"""The log odds of the scan's best trial."""
+_LEAST_DEPTH_SIGMA = 3.0
+_LEAST_SEEN_SHARE, _FEWEST_INSIDE = 0.15, 3
+"""Of a transit. A few low points at the end of a night are more often dawn or cloud."""
+_SAMPLES, _ENOUGH_SAMPLES, _MOST_ROUNDS = 1024, 100, 8
+_UNCORRECTED_DAYS = 6 / 1440
+"""The error of a time that is not barycentric."""
+
+
+def measure_visits(curve: LightCurve, signal: SignalFit) -> list[Visit]:
+    """Measures a condensed follow-up. Of the signal it uses the depth and duration, but no prediction."""
+    duration = signal.duration_hours / 24
+    width = duration * float(
+        np.clip(2 * signal.duration_err_hours / signal.duration_hours, *_DURATION_WIDTHS)
+    )
+    longest_days = min(max(_LONGEST_VISIT_DAYS, _LONGEST_VISIT_DURATIONS * duration), signal.period_days)
+    visits = list(visits_of(curve, longest_days))
+    if len(visits) > MOST_VISITS:
+        raise InputError(
+            f"the light curve has {len(visits)} nights or half days, and a follow-up may have {MOST_VISITS};"
+            " attach those that hold a transit"
+        )
+    depth = abs(signal.depth_mag), signal.depth_err_mag
+    return [
+        _measure([Likelihood(curve, one, *depth) for one in cameras], duration, width, curve.barycentric)
+        for cameras in visits
+    ]
+
+
+def evenly(count: int) -> F64:
+    """Gives [2, count] points that fill the unit square evenly. Unlike random ones, they never change."""
+    steps = np.arange(count) + 0.5
+    return np.array([steps / count, steps * (math.sqrt(5) - 1) / 2 % 1])
+
+
+def _measure(cameras: Sequence[Likelihood], duration: float, width: float, barycentric: bool) -> Visit:
+    times = np.concatenate([camera.bjd_tdb for camera in cameras])
+    middles = np.arange(times.min() - duration, times.max() + duration, duration / _TRIALS_A_DURATION)
+    middle, sigma, shape = np.meshgrid(middles, _SCANNED_SIGMAS, _SCANNED_SHAPES, indexing="ij")
+    trials = Trials(middle.ravel(), duration + width * sigma.ravel(), shape.ravel())
+    scan = np.sum([camera.odds(trials).log_odds for camera in cameras], axis=0) - sigma.ravel() ** 2 / 2
+    log_odds = logsumexp(scan.reshape(len(middles), -1), axis=1) - logsumexp(-(sigma[0] ** 2) / 2)
+
+    timing, transit = None, None
+    if log_odds.max() > _WORTH_TIMING:
+        start = np.array([trials.bjd_tdb[scan.argmax()], trials.duration_days[scan.argmax()]])
+        timing, transit = _time_transit(
+            cameras, start, duration, width, 0 if barycentric else _UNCORRECTED_DAYS
+        )
+        if not _stands_out(timing, times):
+            timing, transit = None, None
+    order = np.argsort(times, kind="stable")
+    return Visit(
+        bjd_tdb=times[order].round(6).tolist(),
+        mag=np.concatenate([camera.levelled(transit) for camera in cameras])[order].round(6).tolist(),
+        mag_err=np.concatenate([camera.mag_err for camera in cameras])[order].round(7).tolist(),
+        trial_bjd_tdb=middles.round(6).tolist(),
+        log_odds=log_odds.round(2).tolist(),
+        assumed_duration_days=duration,
+        assumed_duration_err_days=width,
+        timing=timing,
+    )
+
+
+def _time_transit(
+    cameras: Sequence[Likelihood], mean: F64, duration: float, width: float, clock_err_days: float
+) -> tuple[Timing, Trials]:
+    """Finds the time and duration by importance sampling, which closes in on them round by round.
+
+    Also gives the best single trial.
+    """
+    normal, shape = ndtri(evenly(_SAMPLES)), np.arange(_SAMPLES) % len(SHAPES)
+    proposal = np.diag([duration / _TRIALS_A_DURATION, width]) ** 2
+    for _ in range(_MOST_ROUNDS):
+        root = np.linalg.cholesky(proposal)
+        samples = mean[:, None] + root @ normal
+        trials = Trials(samples[0], np.maximum(samples[1], _SHORTEST_SHARE * duration), shape)
+        odds = [camera.odds(trials) for camera in cameras]
+        log_fit = np.sum([one.log_odds for one in odds], axis=0) - ((samples[1] - duration) / width) ** 2 / 2
+        log_weight = log_fit + (normal**2).sum(0) / 2
+        weight = np.exp(log_weight - logsumexp(log_weight))
+        mean, effective = samples @ weight, 1 / float(weight @ weight)
+        offsets = samples - mean[:, None]
+        # Few samples understate the spread, so some of the last round's is kept.
+        covariance = offsets * weight @ offsets.T + proposal / (4 * effective**2)
+        if (
+            effective >= _ENOUGH_SAMPLES
+            and np.linalg.eigvals(np.linalg.solve(proposal, covariance)).max() < 0.7
+        ):
+            break
+        proposal = 3 * covariance
+
+    depths = np.array([one.depth_mag @ weight for one in odds])
+    variances = np.array(
+        [(one.depth_variance + (one.depth_mag - one.depth_mag @ weight) ** 2) @ weight for one in odds]
+    )
+    err_days, duration_err = math.hypot(covariance[0, 0] ** 0.5, clock_err_days), covariance[1, 1] ** 0.5
+    volume_days = math.sqrt(2 * math.pi) * root.diagonal().prod() / width / _SAMPLES
+    timing = Timing(
+        bjd_tdb=mean[0],
+        err_days=err_days,
+        duration_days=mean[1],
+        duration_err_days=duration_err,
+        correlation=covariance[0, 1] / err_days / duration_err,
+        depth_mag=np.average(depths, weights=1 / variances),
+        depth_err_mag=(1 / variances).sum() ** -0.5,
+        log_odds_days=logsumexp(log_weight) + math.log(volume_days),
+    )
+    best = [int(log_fit.argmax())]
+    return timing, Trials(trials.bjd_tdb[best], trials.duration_days[best], shape[best])
+
+
+def _stands_out(timing: Timing, bjd_tdb: F64) -> bool:
+    """Says whether a dip is deep enough, and enough of it was seen, to be timed."""
+    inside = bjd_tdb[np.abs(bjd_tdb - timing.bjd_tdb) < timing.duration_days / 2]
+    return (
+        timing.depth_mag > _LEAST_DEPTH_SIGMA * timing.depth_err_mag
+        and _FEWEST_INSIDE <= len(inside) <= len(bjd_tdb) - _FEWEST_INSIDE
+        and float(np.ptp(inside)) >= _LEAST_SEEN_SHARE * timing.duration_days
+    )
