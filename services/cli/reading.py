@@ -2,11 +2,14 @@
 
 import functools
 import inspect
+import os
+import re
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -16,12 +19,25 @@ if TYPE_CHECKING:
     from streamer.catalog import CatalogStar
     from streamer.photometry import LightCurve, Night
     from streamer.readers.options import ReadOptions
+    from streamer.readers.star_list import StarList
+
+    from ..settings import Settings
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Photometry files, or folders of them, in any format.")
 ]
 CatalogFile = Annotated[
     Path | None, typer.Option("--catalog", metavar="FILE", help="Positions and colours of the stars.")
+]
+StarListFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--star-list", metavar="FILE", help="Where to keep the ids of stars that are matched by position."
+    ),
+]
+Tense = Annotated[
+    Literal["current", "archival", "injection", "test"],
+    typer.Option(help="The alert_tense of the alerts that these nights trigger."),
 ]
 
 # Field of ReadOptions: flag, placeholder, help.
@@ -53,12 +69,16 @@ _FLAGS = {
     "only_group": ("--only-group", "NAME", "Read only this filter or camera."),
     "position": ("--position", "RA,DEC", "Of the star or field: 97.64,29.67 or 06:30:33,+29:40:20."),
     "longitude_deg": ("--longitude", "DEGREES", "Of the site, east positive; nights are cut at its noon."),
+    "match_arcsec": ("--match-arcsec", "ARCSEC", "How far a source with no id may lie from its star; 3."),
     "encoding": ("--encoding", "NAME", "Code page of text that is not Unicode, such as cp1251."),
 }
+_NUMBERS = ("longitude_deg", "match_arcsec")
 
 
 def reader_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the reader flags; it receives them together, as its parameter `reading`."""
+
+    own = inspect.signature(command).parameters
 
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
@@ -66,17 +86,19 @@ def reader_flags(command: Callable[..., None]) -> Callable[..., None]:
         from streamer.readers.options import ReadOptions
         from streamer.readers.positions import parse_position
 
-        given = {name: arguments.pop(name) for name in _FLAGS}
-        if given["camera"] is not None:
+        given = {name: arguments.pop(name) for name in _FLAGS if name not in own}
+        if given.get("camera") is not None:
             check_field_id(given["camera"], "--camera")
         if given["position"] is not None:
             given["position"] = parse_position(given["position"])
         command(**arguments, reading=ReadOptions(**given))
 
-    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    parameters = [p for p in own.values() if p.name != "reading"]
     for name, (flag, metavar, text) in _FLAGS.items():
+        if name in own:  # the command gives it a wider meaning
+            continue
         option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading files")
-        kind = Annotated[float | None, option] if name == "longitude_deg" else Annotated[str | None, option]
+        kind = Annotated[float | None, option] if name in _NUMBERS else Annotated[str | None, option]
         parameters.append(
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         )
@@ -101,6 +123,21 @@ def load_catalog(path: Path | None, reading: "ReadOptions") -> "list[CatalogStar
     stars = read_catalog(path, notes, reading.encoding)
     print_notes(notes)
     return stars
+
+
+def file_name(field_id: str) -> str:
+    """A name for a field's file that is safe on any file system, and differs from any other field's."""
+    safe = re.sub(r"[^a-z0-9_+-]", "_", field_id.lower())
+    return safe if safe == field_id else f"{safe}.{zlib.crc32(os.fsencode(field_id)):08x}"
+
+
+def shared_list(path: Path | None, settings: "Settings", field_id: str) -> "StarList":
+    """Where a producer keeps the field's list of stars: in `--star-list`, or else in Kafka."""
+    from streamer.readers.star_list import FileList
+
+    from ..star_topic import TopicList
+
+    return FileList(path) if path else TopicList(settings, field_id)
 
 
 class Nights:

@@ -12,9 +12,10 @@ from streamer.readers import values
 from streamer.readers.cameras import full_name
 from streamer.readers.catalog.sources import of_stars
 from streamer.readers.formats import files_in
-from streamer.readers.measurements import Measurements, Rows, metadata_of
+from streamer.readers.measurements import Measurements
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
+from streamer.readers.rows import Rows, metadata_of
 from streamer.readers.spill import Spill
 from streamer.times import Place, to_barycentre
 

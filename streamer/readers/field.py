@@ -17,9 +17,10 @@ from streamer.readers.curves import PLACEHOLDER, REPEATED
 from streamer.readers.formats import files_in
 from streamer.readers.frames import Frames, find_frames, ranks, time_name
 from streamer.readers.layout import Layout
-from streamer.readers.measurements import Measurements, Rows, metadata_of
+from streamer.readers.measurements import Measurements
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
+from streamer.readers.rows import Rows, metadata_of
 from streamer.readers.site import SLOTS_A_DAY, Calendar, at_longitude, find_calendars
 from streamer.readers.sky import find_sky
 from streamer.readers.spill import Spill
@@ -61,10 +62,10 @@ class Reading:
         self.cameras = cameras.name_cameras(source, slots)
         """The camera for each name in the files, as `ReadOptions.known_cameras` takes them."""
         self._noted: set[tuple[_Camera, date]] = set()
+        found = self._find_cameras(slots)
+        self.calendars = {camera.name: camera.calendar for camera, _ in found}
         ends = {
-            (camera, night): end
-            for camera, own in self._find_cameras(slots)
-            for night, end in self._ends(camera, own).items()
+            (camera, night): end for camera, own in found for night, end in self._ends(camera, own).items()
         }
         self._nights = sorted(ends, key=lambda one: (ends[one], one[0].name, one[1]))
 
@@ -80,11 +81,28 @@ class Reading:
             yield Night(night, self._photometry(camera, night, notes, errors))
         errors.report(self.notes)
 
+    def files(self) -> list[list[Path]]:
+        """The files that each night may have rows from."""
+
+        def reaches(spans: dict[int, tuple[float, float]], camera: _Camera, night: date) -> bool:
+            slots = camera.calendar.slots(night)
+            own = (spans[group] for group in camera.groups if group in spans)
+            return any(
+                slots.start <= last * SLOTS_A_DAY and first * SLOTS_A_DAY < slots.stop for first, last in own
+            )
+
+        files = self._source.spans.items()
+        return [[path for path, spans in files if reaches(spans, *night)] for night in self._nights]
+
+    def has_rows(self, path: Path) -> bool:
+        """Whether a file had any row with a time and a star or a position."""
+        return path in self._source.spans
+
     def _take_in(self, layouts: Iterable[Layout]) -> tuple[dict[int, set[int]], set[Place]]:
         """Set all rows aside. Gives the slots in which each group has rows, and the places of the times."""
         source = self._source
         slots: dict[int, set[int]] = defaultdict(set)
-        places = set()
+        places: set[Place] = set()
         frame_jd: dict[int, F64] = defaultdict(lambda: np.empty(0))
         for rows in source.read(layouts):
             if not len(rows):
@@ -96,7 +114,7 @@ class Reading:
             for group, number in held:
                 slots[group].add(number)
             cameras.check_count(source, slots)
-            places.add(Place(rows["place"][0]))
+            places.update(map(Place, np.flatnonzero(np.bincount(rows["place"])).tolist()))
             groups = {group for group, _ in held}
             for group in groups:  # cameras may share frame ids
                 if source.frame_ids_last and source.frames.names:
@@ -119,7 +137,14 @@ class Reading:
         if source.in_space and given_deg is None:
             calendars = dict.fromkeys(groups, at_longitude(0))
         else:
-            calendars = find_calendars(pooled, given_deg, longitudes_deg, self._sky.reference, self.notes)
+            calendars = find_calendars(
+                pooled,
+                source.options.known_calendars,
+                given_deg,
+                longitudes_deg,
+                self._sky.reference,
+                self.notes,
+            )
         return [(_Camera(name, tuple(own), calendars[name]), pooled[name]) for name, own in groups.items()]
 
     def _ends(self, camera: _Camera, slots: list[int]) -> dict[date, int]:

@@ -11,7 +11,7 @@ from streamer.arrays import F64, I64
 from streamer.errors import InputError
 from streamer.photometry import Direction
 from streamer.readers.clock import LONGEST_SPREAD_DAYS
-from streamer.readers.measurements import Rows
+from streamer.readers.rows import Rows
 from streamer.times import J2000_JD, SECOND_DAYS, Place, at_earth, to_barycentre, unit_vectors
 
 _WIDEST_MATCH_DAYS = 60 * SECOND_DAYS

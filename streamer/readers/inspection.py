@@ -114,6 +114,18 @@ def _brightness(layout: Layout) -> str:
     return f"{value.column}: {kind}, {errors}" + (f"; and {others} more side by side" if others else "")
 
 
+def _star(layout: Layout) -> str:
+    if layout.by_position:
+        return (
+            f"{layout.star_column}, if it stays with its position"
+            if layout.star_column
+            else "matched by position"
+        )
+    return layout.star_column or (
+        "one a column" if layout.values[0].star_id else f"one a file: {layout.star_id}"
+    )
+
+
 def _of_photometry(layout: Layout, options: ReadOptions) -> dict[str, str]:
     value = layout.values[0]
     reading = {
@@ -138,7 +150,7 @@ def _of_photometry(layout: Layout, options: ReadOptions) -> dict[str, str]:
     ]
     return reading | {
         "flags": value.flag or "none",
-        "star": layout.star_column or ("one a column" if value.star_id else f"one a file: {layout.star_id}"),
+        "star": _star(layout),
         "frame": layout.frame_column or "matched by time",
         "zero_points": "by " + " and ".join(groups) if groups else "one",
         "position": position,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamer.arrays import F64
 from streamer.errors import InputError
 from streamer.photometry import Direction
 from streamer.readers import cells, positions, vocabulary
@@ -16,8 +17,13 @@ from streamer.readers.products import recognise
 from streamer.readers.products.conventions import Product, Value
 from streamer.readers.table import Batch, Table, key
 from streamer.readers.time_columns import find_clock
+from streamer.times import unit_vectors
 
 _MAY_LABEL_ROWS = ("id", "name", "source", "sourceid")
+_LARGEST_COUNT = 1e6
+"""No frame has more sources, so a greater number is an id."""
+_ANOTHER_STAR_RAD = np.radians(10 / 3600)
+"""From one point to the next, a light curve's position seldom jumps so far."""
 _STAR_ENTRIES = ("starid", "objname", "objectid", "object", "starname", "star", "target")
 
 
@@ -29,6 +35,10 @@ class Layout:
     values: Sequence[Value]
     """One, or one for each star where they stand side by side. Columns have the table's own names."""
     star_column: str | None
+    may_count_rows: bool
+    """Whether that column, in the table of one frame, could be a running number."""
+    by_position: bool
+    """Whether positions must tell the stars, or must show first that the ids stay with them."""
     star_id: str
     """Of the file's one star, when no column names the stars."""
     frame_column: str | None
@@ -81,9 +91,20 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
     values = [replace(v, metadata=find_metadata(table, product, clock, v, taken)) for v in values]
     in_one_frame = not clock.columns and not group_columns and not options.group_column
     entries = (table.says(*spellings) for spellings in vocabulary.CAMERA_IN_HEADER if in_one_frame)
-    if star_column is None and not options.star_column:
-        _check_one_star(table, clock, values[0], group_columns)
     ra, dec = table.find(vocabulary.RA), table.find(vocabulary.DEC)
+    position_columns = (ra, dec) if ra and dec else ()
+    may_count_rows = by_position = False
+    if star_column and not options.star_column:
+        may_count_rows, by_position = _doubt_ids(table, clock, star_column, position_columns)
+    elif not star_column:
+        one_a_file = options.star_id or values[0].star_id or product.star_id
+        by_position = not one_a_file and _places_stars(table, clock, position_columns)
+        if not (by_position or options.star_column) and _shares_times(table, clock, values[0], group_columns):
+            raise InputError(  # it would be read as one noisy star
+                f"{table.path} has several values at each time. If they are of different stars, name the ids "
+                "with --star-column, or add the columns ra and dec; if the times were rounded, export them "
+                f"with all digits; {table.listing()}"
+            )
     in_header = positions.direction(
         table.says("raobj", "objctra", "ra", "radeg", "ratarg", "raj2000", "alpha"),
         table.says("decobj", "objctdec", "dec", "decl", "decdeg", "dectarg", "decj2000", "delta"),
@@ -95,6 +116,8 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
         clock,
         values,
         star_column,
+        may_count_rows,
+        by_position,
         star_id,
         frame_column,
         frame_ids_last=bool(options.frame_column) or frame_column in table.matching(vocabulary.FRAME),
@@ -102,7 +125,7 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
         names_cameras=camera_column is not None,
         header_group=[entry for entry in entries if entry],
         image_column=table.find(["imageid"]) if product.camera_digits and not options.group_column else None,
-        position_columns=(ra, dec) if ra and dec else (),
+        position_columns=position_columns,
         position=in_header or positions.from_name(stated_id or "") or positions.from_name(star_id),
         longitude_deg=positions.angle_deg(site or ""),
         remarks=[*table.remarks, *clock.remarks, *remarks],
@@ -179,15 +202,41 @@ def _several_frames(table: Table, clock: Clock) -> bool:
     return rising or (len(times) > 1 and float(np.ptp(times)) > LONGEST_SPREAD_DAYS)
 
 
-def _check_one_star(table: Table, clock: Clock, value: Value, groups: Sequence[str]) -> None:
-    """Refuse a table of many stars whose ids were not found: it would be read as one noisy star."""
+def _doubt_ids(table: Table, clock: Clock, column: str, position_columns: Sequence[str]) -> tuple[bool, bool]:
+    """Whether a frame's ids could be a running number, and whether positions can and should check them."""
+    if clock.columns and not position_columns:
+        return False, False
+    numbers = table.numbers(table.sample(column)[:1000])
+    counts = bool(((numbers >= 0) & (numbers < _LARGEST_COUNT)).all())
+    one_frame = not clock.columns or not _several_frames(table, clock)
+    # Some pipelines give each detection an id of its own. A long table's `star_id` is taken at its word.
+    of_detections = one_frame and key(column) in _MAY_LABEL_ROWS
+    doubtful = of_detections or (counts and (one_frame or key(column) != "starid"))
+    return counts and one_frame, doubtful and _places_stars(table, clock, position_columns)
+
+
+def _places_stars(table: Table, clock: Clock, columns: Sequence[str]) -> bool:
+    """Whether the positions are those of many stars, and not of the file's one star or of the telescope."""
+    if not columns:
+        return False
+    ra, dec = positions.in_columns(table, columns, {name: table.sample(name) for name in columns})
+    placed = np.isfinite(ra)
+    if placed.sum() < 2:
+        return len(placed) == 1 and bool(placed[0]) and not clock.columns
+    times = _sample_times(table, clock)[placed]
+    order = np.argsort(times, kind="stable")
+    steps: F64 = np.linalg.norm(np.diff(unit_vectors(ra[placed], dec[placed])[order], axis=0), axis=1)
+    together = np.diff(times[order]) == 0
+    if together.mean() >= 0.5 and not steps[together].any():
+        return False
+    return not clock.columns or bool(np.mean(steps > _ANOTHER_STAR_RAD) > 0.25)
+
+
+def _shares_times(table: Table, clock: Clock, value: Value, groups: Sequence[str]) -> bool:
+    """Whether a table has several values at each time, as one of many stars has."""
     times, values = _sample_times(table, clock), table.numbers(table.sample(value.column))
     for name in groups:  # filters may expose together, so the first row's stands for them all
         codes = cells.labels(table.sample(name))[0]
         times[codes != codes[0]] = np.nan
     points = np.unique((times + 1j * values)[np.isfinite(times + values)])
-    if len(points) > 2 and len(points) > 1.5 * len(np.unique(points.real)):
-        raise InputError(
-            f"{table.path} has several values at each time. If they are of different stars, name the ids "
-            f"with --star-column; if the times were rounded, export them with all digits; {table.listing()}"
-        )
+    return len(points) > 2 and len(points) > 1.5 * len(np.unique(points.real))

@@ -1,18 +1,18 @@
 """Files as rows of time, magnitude and error, with a count of every row that is left out."""
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from streamer.arrays import F64, I32, Mask
+from streamer.arrays import I32, Mask
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
-from streamer.photometry import METADATA, Direction
+from streamer.photometry import Direction
 from streamer.readers import cells, positions
 from streamer.readers.catalog.properties import PROPERTIES
 from streamer.readers.catalog.sources import sources_in
@@ -23,40 +23,26 @@ from streamer.readers.names import Names
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
 from streamer.readers.products.conventions import Value
+from streamer.readers.rows import OF_SOURCES, Rows, metadata_of, recast, row_type
+from streamer.readers.star_list import Unmatched
 from streamer.readers.table import Batch, Table
 from streamer.readers.values import bad_flags, magnitudes
 
-ROW = np.dtype(
-    [
-        ("jd_tdb", "f8"),  # at `place`
-        ("mag", "f8"),  # NaN if the point is flagged or missing
-        ("mag_err", "f4"),  # NaN if the file gives none
-        ("star", "i4"),
-        ("frame", "i4"),  # -1 without an id
-        ("group", "i4"),
-        ("place", "i4"),
-    ]
-)
-Rows = NDArray[Any]
-"""Of `ROW`, and then a float for each of the `METADATA` that their files have."""
+if TYPE_CHECKING:
+    from streamer.readers.identify import Sources
+
+_Fault = tuple[str, Mask, str | None]
+"""Why rows are left out, which they are, and the column to quote."""
+_FEWEST_SIZES = 3
+"""A stable id's last star may come and go, but frames of so many sizes would have skipped others too."""
 
 UNLABELLED = ("flux", "mag")
 """The groups of rows that no column sets apart. One star's fluxes and magnitudes share no zero point."""
 
 
-def row_type(metadata: Container[str]) -> np.dtype[Any]:
-    """The type of rows that have these metadata."""
-    return np.dtype(ROW.descr + [(name, "f4") for name in METADATA if name in metadata])
-
-
-def metadata_of(rows: Rows) -> Sequence[str]:
-    """The names of the metadata that these rows have."""
-    return (rows.dtype.names or ())[len(ROW.descr) :]
-
-
 @dataclass
 class Measurements:
-    """Reads files into `ROW`s, and gathers what the files say about their stars, frames and site."""
+    """Reads files into rows, and gathers what the files say about their stars, frames and site."""
 
     options: ReadOptions
     detrended: bool
@@ -77,8 +63,17 @@ class Measurements:
     frame_ids_last: bool = True
     unstated_times: str | None = None
     """The file and column of times that may or may not be corrected for light travel already."""
+    spans: dict[Path, dict[int, tuple[float, float]]] = field(default_factory=dict)
+    """By file and group, the first and last time."""
+    _tables: int = 0
+    _sources: "Sources | None" = None
+    _doubtful_ids: Names = field(default_factory=Names)
+    _counts: set[int] | None = field(default_factory=set)
+    """The sizes of the frames that number their stars from 1 and place none; None once one skips a number."""
     _first_files: dict[str, Path] = field(default_factory=dict)
-    _unlabelled_stars: dict[bool, set[int]] = field(default_factory=lambda: {True: set(), False: set()})
+    _unlabelled_stars: dict[str, set[int]] = field(
+        default_factory=lambda: {name: set() for name in UNLABELLED}
+    )
 
     def layouts(self, paths: Iterable[Path]) -> Iterator[Layout]:
         """Open each file and yield its layout, passing over the tables that are not photometry."""
@@ -114,26 +109,83 @@ class Measurements:
     def read(self, layouts: Iterable[Layout]) -> Iterator[Rows]:
         """Yield the rows of all the tables, in batches. Raises InputError at the end if none was usable."""
         good = 0
-        for layout in layouts:
-            for rows in self.read_table(layout):
-                good += int(np.isfinite(rows["mag"]).sum())
-                yield rows
+        for rows in self.read_all(layouts):
+            good += int(np.isfinite(rows["mag"]).sum())
+            yield rows
         if not good:
             losses = "; ".join(self.notes.losses() or self.notes.remarks()) or "no photometry was given"
             hint = "; to pass over the flags, give --flag-column none" if "flagged in" in losses else ""
+            if "at no star's position" in losses:
+                raise Unmatched(
+                    f"no usable measurement: {losses}; if the positions are coarse, raise --match-arcsec"
+                )
             if "magnitude is a placeholder" in losses:
                 hint += "; if the values are fluxes, name their column with --flux-column"
             raise InputError(f"no usable measurement: {losses}{hint}")
 
-    def read_table(self, layout: Layout) -> Iterator[Rows]:
+    def read_all(self, layouts: Iterable[Layout]) -> Iterator[Rows]:
+        """Yield the rows of all the tables, usable or not. Those that go by position come last."""
+        for rows in chain(chain.from_iterable(map(self._read_table, layouts)), self._identified()):
+            if len(rows) and (group := self.groups.names[rows["group"][0]]) in UNLABELLED:
+                self._unlabelled_stars[group].update(np.flatnonzero(np.bincount(rows["star"])).tolist())
+            yield rows
+
+    def _read_table(self, layout: Layout) -> Iterator[Rows]:
         """Yield one table's rows, in batches, and keep what it says about its stars and site."""
         self._learn(layout)
         path, rows_before = layout.table.path, 0
+        self._tables += 1
         for batch in layout.table.batches(layout.columns()):
             self.notes.count(path, batch, len(layout.values))
-            if len(batch):
-                yield from self._rows(layout, batch, rows_before)
+            for rows in self._rows(layout, batch, rows_before) if len(batch) else ():
+                self._note_span(path, rows)
+                if not layout.by_position:
+                    yield rows
+                elif len(rows):
+                    self._set_aside(rows)
             rows_before += len(batch)
+        self._check_numbering(layout, rows_before)
+
+    def _note_span(self, path: Path, rows: Rows) -> None:
+        """Widen a file's span in each group of these rows to hold them all."""
+        if len(rows):
+            times = float(rows["jd_tdb"].min()), float(rows["jd_tdb"].max())
+            spans = self.spans.setdefault(path, {})
+            for group in np.flatnonzero(np.bincount(rows["group"])).tolist():
+                both = (*times, *spans.get(group, ()))
+                spans[group] = min(both), max(both)
+
+    def _set_aside(self, rows: Rows) -> None:
+        from streamer.readers.identify import Sources  # it needs SciPy, which is slow to import
+
+        self._sources = self._sources or Sources(self.options, self.notes, self._doubtful_ids)
+        self._sources.add(rows)
+
+    def _identified(self) -> Iterator[Rows]:
+        """Yield the rows that go by position, under their stars' numbers."""
+        if self._counts and len(self._counts) >= _FEWEST_SIZES:
+            raise InputError(
+                f"every frame numbers its {min(self._counts):,} to {max(self._counts):,} sources "
+                "without a gap, so a number is not one star's; add the columns ra and dec, or insist "
+                "with --star-column"
+            )
+        for rows, ids, places in self._sources.identified() if self._sources else ():
+            used = np.flatnonzero(np.bincount(rows["star"])).tolist()
+            numbers = np.zeros(len(ids), np.int32)
+            for index in used:
+                numbers[index] = number = self.stars.number(ids[index])
+                if number not in self.positions and np.isfinite(places[index, 0]):
+                    self.positions[number] = tuple(places[index].tolist())
+            rows["star"] = numbers[rows["star"]]
+            yield recast(rows, row_type(metadata_of(rows)))
+
+    def _check_numbering(self, layout: Layout, count: int) -> None:
+        """Keep the evidence that frames with no positions merely count their rows."""
+        if self._counts is not None and layout.may_count_rows and not layout.by_position:
+            numbers = layout.table.numbers(layout.table.sample(layout.star_column or ""))
+            self._counts = (
+                self._counts | {count} if (np.diff(numbers) == 1).all() and numbers[0] <= 1 else None
+            )
 
     def star_positions(self) -> list[Direction | None]:
         """Each star's position: from the catalogue, or else from the files or its name; None if unknown."""
@@ -145,7 +197,7 @@ class Measurements:
 
     def in_flux_and_mag(self) -> bool:
         """Whether a star has both fluxes and magnitudes, and no column that sets them apart."""
-        return not self._unlabelled_stars[True].isdisjoint(self._unlabelled_stars[False])
+        return not self._unlabelled_stars["flux"].isdisjoint(self._unlabelled_stars["mag"])
 
     def described(self, star: int, position: Direction) -> CatalogStar:
         """What a star's own file says of it."""
@@ -185,7 +237,7 @@ class Measurements:
         self.names_cameras |= layout.names_cameras or bool(self.options.camera)
         self.in_space |= layout.product.in_space
         self.frame_ids_last &= layout.frame_ids_last or not layout.frame_column
-        if layout.star_column:
+        if layout.star_column or layout.by_position:
             self.field_position = self.field_position or layout.position
             return
         first = self._first_files.setdefault(layout.values[0].star_id or layout.star_id, table.path)
@@ -210,24 +262,18 @@ class Measurements:
 
     def _rows(self, layout: Layout, batch: Batch, rows_before: int) -> Iterator[Rows]:
         metadata = {name for value in layout.values for name in value.metadata}
-        common = np.empty(len(batch), row_type(metadata))
+        common = np.empty(len(batch), row_type({*metadata, *(OF_SOURCES if layout.by_position else ())}))
         common["jd_tdb"] = layout.clock.jd_tdb(layout.table, batch)
         common["place"] = layout.clock.place
         common["frame"] = self._ids(layout, batch, layout.frame_column, self.frames)
-        common["star"] = self._ids(layout, batch, layout.star_column, self.stars)
+        names = self._doubtful_ids if layout.by_position else self.stars
+        common["star"] = self._ids(layout, batch, layout.star_column, names)
         times = " + ".join(map(repr, layout.clock.columns))
         time_column = layout.clock.columns[0] if len(layout.clock.columns) == 1 else None
         for value in layout.values:
             rows = common if len(layout.values) == 1 else common.copy()
-            if not layout.star_column:
-                rows["star"] = self.stars.number(value.star_id or layout.star_id)
-            if layout.position_columns:
-                self._locate(layout, batch, rows["star"])
+            nameless = self._find_stars(layout, batch, value, rows)
             rows["group"], unwanted = self._groups(layout, batch, value)
-            if self.groups.names[rows["group"][0]] in UNLABELLED:
-                self._unlabelled_stars[value.is_flux].update(
-                    np.flatnonzero(np.bincount(rows["star"] + 1)[1:]).tolist()
-                )
             known = read_metadata(layout.table, batch, value.metadata)
             for name in metadata:
                 rows[name] = known.get(name, np.nan)
@@ -239,7 +285,7 @@ class Measurements:
                     next(iter(layout.group_columns), None),
                 ),
                 (f"no valid time in {times}", np.isnan(rows["jd_tdb"]), time_column),
-                ("no star id", rows["star"] < 0, None),
+                nameless,
             ]
             flagged = [(f"flagged in {value.flag!r}", bad_flags(layout, batch, value), value.flag)]
             lost = self._count(layout, batch, rows_before, unplaced, np.zeros(len(batch), bool))
@@ -247,12 +293,28 @@ class Measurements:
             rows["mag"][bad] = np.nan
             yield rows[~lost] if lost.any() else rows
 
+    def _find_stars(self, layout: Layout, batch: Batch, value: Value, rows: Rows) -> _Fault:
+        """Fill in what tells each row's star. Gives the rows that lack it."""
+        if layout.by_position:
+            rows["ra"], rows["dec"] = positions.in_columns(
+                layout.table, layout.position_columns, batch.columns
+            )
+            rows["table"] = self._tables
+            if not layout.star_column:
+                return "no position", np.isnan(rows["ra"]), layout.position_columns[0]
+        else:
+            if not layout.star_column:
+                rows["star"] = self.stars.number(value.star_id or layout.star_id)
+            if layout.position_columns:
+                self._locate(layout, batch, rows["star"])
+        return "no star id", rows["star"] < 0, None
+
     def _count(
         self,
         layout: Layout,
         batch: Batch,
         rows_before: int,
-        faults: list[tuple[str, Mask, str | None]],
+        faults: list[_Fault],
         out: Mask,
     ) -> Mask:
         """Note each row under its first fault, unless it is `out` already; gives all that are now out."""
@@ -309,10 +371,8 @@ class Measurements:
         new = [s for s in np.flatnonzero(first_row[:-1] >= 0).tolist() if s not in self.positions]
         if not new:
             return
-        angles: list[F64] = [
-            positions.column_deg(layout.table, name, batch.columns[name].take(first_row[new]), is_ra)
-            for name, is_ra in zip(layout.position_columns, (True, False), strict=True)
-        ]
-        for number, ra, dec in zip(new, angles[0].tolist(), angles[1].tolist(), strict=True):
-            if 0 <= ra <= 360 and abs(dec) <= 90 and (ra, dec) != (0, 0):
+        firsts = {name: batch.columns[name].take(first_row[new]) for name in layout.position_columns}
+        ra_deg, dec_deg = positions.in_columns(layout.table, layout.position_columns, firsts)
+        for number, ra, dec in zip(new, ra_deg.tolist(), dec_deg.tolist(), strict=True):
+            if ra == ra:
                 self.positions[number] = ra, dec

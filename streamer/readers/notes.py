@@ -51,6 +51,10 @@ class Notes:
             for reason, count in self.dropped.items()
         ]
 
+    def by_kind(self) -> dict[str, str]:
+        """Each line, under its text without the files and counts."""
+        return dict(zip([*self._remarks, *self.dropped], self, strict=True))
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.remarks() + self.losses())
 

@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.photometry import Direction
 
+if TYPE_CHECKING:
+    from streamer.readers.site import Calendar
+    from streamer.readers.star_list import StarList
+    from streamer.science.host.catalog import Catalog
+
 NO_COLUMN = "none"
+_WIDEST_MATCH_ARCSEC = 120
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,25 @@ class ReadOptions:
     longitude_deg: float | None = None
     """Of the site, east positive."""
     encoding: str | None = None
+    match_arcsec: float | None = None
+    """How far a source without an id may lie from its star."""
     catalog: Sequence[CatalogStar] = ()
     """Gives the stars' positions, for the barycentric correction."""
+
+    # What is known of the field from earlier runs.
     known_cameras: Mapping[str, str] = field(default_factory=dict)
     """The camera that each group's name was given when the field was fed before."""
+    known_calendars: "Mapping[str, Calendar]" = field(default_factory=dict)
+    star_list: "StarList | None" = None
+    """Keeps the ids of the stars that are matched by position. Without one, they last for one run."""
+    stored_catalog: "Catalog | None" = None
+    more_to_come: bool = False
+    """Whether these files will be read again, with more frames of their night."""
 
     def __post_init__(self) -> None:
         if self.longitude_deg is not None and not -180 <= self.longitude_deg <= 360:
             raise InputError(f"--longitude {self.longitude_deg:g} is not between -180 and 360 degrees east")
+        if self.match_arcsec is not None and not 0 < self.match_arcsec <= _WIDEST_MATCH_ARCSEC:
+            raise InputError(
+                f"--match-arcsec {self.match_arcsec:g} is not between 0 and {_WIDEST_MATCH_ARCSEC}"
+            )

@@ -1,6 +1,7 @@
 """Positions on the sky, from degrees, sexagesimal text or an IAU-style name."""
 
 import re
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -56,6 +57,26 @@ def from_name(name: str) -> Direction | None:
     return direction(":".join(match.groups()[:3]), ":".join(match.groups()[3:])) if match else None
 
 
+def name_of(position: Direction, taken: Container[str]) -> str:
+    """A name such as J063032.79+294020.4 that is not yet taken. By the IAU's rule it is cut, not rounded."""
+    ra, dec = int(position[0] % 360 * 24000), int(abs(position[1]) * 36000)
+    hours = f"{ra // 360000:02}{ra // 6000 % 60:02}{ra % 6000 / 100:05.2f}"
+    degrees = f"{dec // 36000:02}{dec // 600 % 60:02}{dec % 600 / 10:04.1f}"
+    name = plain = f"J{hours}{'-' if position[1] < 0 else '+'}{degrees}"
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{plain} #{count}"
+    return name
+
+
+def in_columns(table: Table, names: Sequence[str], columns: Mapping[str, pa.Array]) -> tuple[F64, F64]:
+    """Right ascensions and declinations, from the two named columns; both NaN unless they are a position."""
+    ra, dec = (column_deg(table, name, columns[name], name == names[0]) for name in names)
+    valid = (ra > -180) & (ra <= 360) & (ra != -99) & (np.abs(dec) <= 90) & ((ra != 0) | (dec != 0))
+    return np.where(valid, np.where(ra < 0, ra + 360, ra), np.nan), np.where(valid, dec, np.nan)
+
+
 def column_deg(table: Table, name: str, column: pa.Array, is_ra: bool) -> F64:
     """A column of right ascensions or declinations, in degrees; NaN where there is none."""
     values = table.numbers(column)
@@ -73,5 +94,11 @@ def column_deg(table: Table, name: str, column: pa.Array, is_ra: bool) -> F64:
 
 def centre(vectors: F64) -> Direction:
     """The mean direction of some unit vectors."""
-    x, y, z = vectors.sum(axis=0)
-    return float(np.degrees(np.arctan2(y, x)) % 360), float(np.degrees(np.arctan2(z, np.hypot(x, y))))
+    ra, dec = directions(vectors.sum(axis=0)).tolist()
+    return ra, dec
+
+
+def directions(vectors: F64) -> F64:
+    """The right ascension and declination of vectors, along the last axis."""
+    x, y, z = vectors.T
+    return np.stack([np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))], axis=-1)

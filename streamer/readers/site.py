@@ -25,6 +25,8 @@ _FURTHEST_FROM_MIDNIGHT_DAYS = 9 / 24
 class Calendar:
     noon_slot: int
     """When each night starts, counted from noon UTC on the date that names it."""
+    seen: tuple[int, ...] = ()
+    """One slot for each time of day at which the camera has observed."""
 
     def night(self, slot: int) -> date:
         """The date of the night that a quarter-hour slot falls in."""
@@ -44,6 +46,7 @@ def at_longitude(longitude_deg: float) -> Calendar:
 
 def find_calendars(
     slots: Mapping[str, list[int]],
+    known: Mapping[str, Calendar],
     given_deg: float | None,
     headers_deg: Mapping[str, float],
     field: Direction | None,
@@ -53,7 +56,9 @@ def find_calendars(
 
     One whose hours lie within another's is taken to share its site, since a few hours say little of where
     noon is. In a network, the given longitude holds only for the cameras that it puts in the night.
+    A `known` calendar is refined, but never so that its nights get other dates.
     """
+    slots = {camera: [*known.get(camera, Calendar(0)).seen, *own] for camera, own in slots.items()}
     hours = {
         camera: np.bincount(np.array(s) % SLOTS_A_DAY, minlength=SLOTS_A_DAY) > 0
         for camera, s in slots.items()
@@ -73,7 +78,10 @@ def find_calendars(
         calendar = _find_calendar(
             pooled, None if elsewhere else given_deg, headers_deg.get(site), field, notes
         )
-        calendars |= dict.fromkeys(cameras, calendar)
+        for camera in cameras:
+            days_out = round((calendar.noon_slot - known.get(camera, calendar).noon_slot) / SLOTS_A_DAY)
+            seen = {slot % SLOTS_A_DAY: slot for slot in slots[camera]}
+            calendars[camera] = Calendar(calendar.noon_slot - days_out * SLOTS_A_DAY, tuple(seen.values()))
     return calendars
 
 

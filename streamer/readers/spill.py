@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamer.arrays import I64
-from streamer.readers.measurements import Rows, metadata_of, row_type
+from streamer.readers.rows import Rows, fields_of, recast, row_type
 
 MEMORY_BYTES = 32 << 20
 """More than this goes to a nameless temporary file, which the system removes however the process ends."""
@@ -35,8 +35,8 @@ class Spill:
     def _flush(self) -> None:
         if not self._waiting_bytes:
             return
-        kind = row_type({name for rows, _ in self._waiting for name in metadata_of(rows)})
-        rows = np.concatenate([_widened(rows, kind) for rows, _ in self._waiting])
+        kind = row_type({name for rows, _ in self._waiting for name in fields_of(rows)})
+        rows = np.concatenate([recast(rows, kind) for rows, _ in self._waiting])
         bucket = np.concatenate([bucket for _, bucket in self._waiting])
         self._waiting, self._waiting_bytes = [], 0
         if (np.diff(bucket) < 0).any():
@@ -69,16 +69,6 @@ class Spill:
                 self._file.readinto(rows[done : done + count].view(np.uint8).data)
             else:
                 piece = np.frombuffer(self._file.read(count * kind.itemsize), kind)
-                rows[done : done + count] = _widened(piece, widest)
+                rows[done : done + count] = recast(piece, widest)
             done += count
         return rows
-
-
-def _widened(rows: Rows, kind: np.dtype[Any]) -> Rows:
-    """The rows in a type with more metadata, which are unknown."""
-    if rows.dtype == kind:
-        return rows
-    wide = np.empty(len(rows), kind)
-    for name in kind.names or ():
-        wide[name] = rows[name] if name in (rows.dtype.names or ()) else np.nan
-    return wide

@@ -67,10 +67,11 @@ CENTROIDS = tuple(
 
 RA = _words(
     "ra radeg raj2000 ra2000 raicrs rightascension alpha alphaj2000 raobj objra rahours rah rahms",
+    "alphawinj2000 alphapsfj2000 skycentroidra",
 )
 DEC = _words(
     "dec decdeg decj2000 dej2000 dec2000 deicrs decicrs declination decl de dedeg delta deltaj2000",
-    "decobj objdec decdms",
+    "decobj objdec decdms deltawinj2000 deltapsfj2000 skycentroiddec",
 )
 
 TIME = _words(

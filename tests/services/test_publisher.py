@@ -1,21 +1,24 @@
 import socket
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pytest
-from kafka import TopicPartition
 
+from streamer.catalog import CatalogStar
 from streamer.errors import ServiceError
 from streamer.messages.codec import decode, encode
 from streamer.messages.records import BadMessage, Block, CatalogRows, EndOfNight
 from streamer.messages.split import night_messages
+from streamer.services import star_topic
 from streamer.services.broker import embedded_broker
 from streamer.services.kafka import clients
 from streamer.services.publisher import publish
 from streamer.services.settings import load
+from tests.support.frames import as_text, on_sky
 from tests.support.messages import noisy_night
-from tests.support.processes import wait_until
+from tests.support.topics import photometry_topic
 
 TABLE = """# longitude = 0
 star_id,bjd_tdb,mag,mag_err
@@ -24,22 +27,6 @@ b,2460432.50,11.0,0.01
 a,2460432.51,10.1,0.01
 a,2460434.50,10.2,0.01
 """
-
-
-def photometry_topic(address):
-    settings = load(bootstrap=address)
-    topic = settings.topics.photometry
-    records = []
-    with closing(clients.consumer(settings, fetch_max_wait_ms=20)) as consumer:
-        consumer.assign([TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)])
-        total = sum(consumer.end_offsets(list(consumer.assignment())).values())
-
-        def read_all():
-            records.extend(record for batch in consumer.poll(100).values() for record in batch)
-            return len(records) >= total
-
-        wait_until(read_all)
-    return records
 
 
 def test_a_large_night_arrives_whole_and_in_order_under_its_fields_key(broker):
@@ -106,3 +93,42 @@ def test_an_unreachable_broker_is_one_clear_error(cli, command, tmp_path):
     [error] = [line for line in ran.err.splitlines() if not line.startswith("note:")]
     assert (ran.status, ran.out) == (1, "")
     assert error.startswith(f"error: no answer from the broker at {address}")
+
+
+def test_two_sites_that_send_frames_without_ids_agree_on_them(cli, broker, tmp_path):
+    random = np.random.default_rng(0)
+    offsets = random.uniform(-600, 600, (6, 2))
+    for site, stars in ("north", 4), ("south", 6):
+        for number in range(3):
+            at = on_sky((120.0, 30.0), offsets[:stars] + random.normal(0, 0.5, (stars, 2)))
+            as_text(tmp_path / site / f"{number}", 2460432.5 + number / 100, at, 10.0 + np.arange(stars))
+        assert (
+            cli("publish", tmp_path / site, "--field", "f", "--camera", site, "--bootstrap", broker).status
+            == 0
+        )
+
+    north, _, south, end = (decode(record.value) for record in photometry_topic(broker))
+    ids = [dict(zip(b.photometry.mag[:, 0], b.photometry.star_ids, strict=True)) for b in (north, south)]
+    assert (len(ids[0]), len(ids[1]), end.camera) == (4, 6, "south")
+    assert ids[0].items() < ids[1].items()
+
+
+def test_of_two_additions_to_a_list_of_stars_the_first_counts(broker, monkeypatch):
+    monkeypatch.setattr(star_topic, "_STARS_A_MESSAGE", 1)
+    a, b, c = (CatalogStar(star_id=name, ra=1, dec=2) for name in "abc")
+    one, other, elsewhere = (star_topic.TopicList(load(bootstrap=broker), field) for field in "ffg")
+    assert other.stars() == []
+    assert one.extend([a, b], after=0)
+    assert not other.extend([c], after=0)
+    assert (other.stars(), elsewhere.stars()) == ([a, b], [])
+
+
+def test_only_frames_without_ids_need_the_topic_of_stars(cli, broker, tmp_path):
+    clients.ensure_topics(load(bootstrap=broker))
+    at = on_sky((120.0, 30.0), [(0, 0), (60, 0)])
+    flags = "--field", "f", "--bootstrap", broker, "--set", "topics.create=false"
+    assert cli("publish", as_text(tmp_path / "ids", 2460432.5, at, [10, 11], ID=[1, 5]), *flags).status == 0
+    bare = as_text(tmp_path / "bare", 2460432.5, at, [10, 11])
+    ran = cli("publish", bare, *flags)
+    assert (ran.status, "--star-list keeps them in a file" in ran.err) == (1, True)
+    assert cli("publish", bare, *flags, "--star-list", tmp_path / "stars.csv").status == 0

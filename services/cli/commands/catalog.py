@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -86,7 +87,7 @@ def command(
         raise InputError(f"--output {output}: there is no folder {output.parent}")
 
     notes = Notes()
-    own = monitored_stars(stars, reading, notes) if stars else None
+    own = monitored_stars(stars, replace(reading, match_arcsec=match_arcsec), notes) if stars else None
     sources = [sources_in(open_table(path, reading.encoding), notes) for path in files]
     for archive in archives:
         if reading.position and radius_deg is not None:

@@ -1,12 +1,21 @@
 """`streamer publish`"""
 
+from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, Annotated, Literal
-
-import typer
+from typing import TYPE_CHECKING
 
 from ..options import Bootstrap, Config, FieldId, Overrides
-from ..reading import CatalogFile, Files, Nights, load_catalog, print_notes, reader_flags
+from ..reading import (
+    CatalogFile,
+    Files,
+    Nights,
+    StarListFile,
+    Tense,
+    load_catalog,
+    print_notes,
+    reader_flags,
+    shared_list,
+)
 
 if TYPE_CHECKING:
     from streamer.readers.options import ReadOptions
@@ -20,10 +29,8 @@ def command(
     field: FieldId,
     catalog: CatalogFile = None,
     bootstrap: Bootstrap = None,
-    tense: Annotated[
-        Literal["current", "archival", "injection", "test"],
-        typer.Option(help="The alert_tense of the alerts that these nights trigger."),
-    ] = "current",
+    tense: Tense = "current",
+    star_list: StarListFile = None,
     config: Config = None,
     overrides: Overrides = None,
     *,
@@ -40,7 +47,7 @@ def command(
     settings = load(config, overrides, bootstrap=bootstrap)
     check_field_id(field)
     stars = load_catalog(catalog, reading)
-    nights = Nights(files, reading, stars)
+    nights = Nights(files, replace(reading, star_list=shared_list(star_list, settings, field)), stars)
     photometry = (
         message
         for night in track(nights, "Publishing", len(nights))

@@ -1,12 +1,23 @@
 """`streamer replay`"""
 
 import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ..options import Config, DataDir, FieldId, MaxPeriod, MinPeriod, Overrides
-from ..reading import CatalogFile, Files, Nights, load_catalog, print_notes, reader_flags
+from ..reading import (
+    CatalogFile,
+    Files,
+    Nights,
+    StarListFile,
+    file_name,
+    load_catalog,
+    print_notes,
+    reader_flags,
+)
 
 if TYPE_CHECKING:
     from streamer.readers.options import ReadOptions
@@ -31,6 +42,7 @@ def command(
     send: Annotated[
         bool, typer.Option("--send", help="Also leave the alerts for the next `streamer run` to publish.")
     ] = False,
+    star_list: StarListFile = None,
     min_period: MinPeriod = None,
     max_period: MaxPeriod = None,
     config: Config = None,
@@ -59,7 +71,8 @@ def command(
     with Folder(settings.data_dir) as folder:
         folder.open_all()  # before the files are read, so that a busy store is told at once
         stars = load_catalog(catalog, reading)
-        nights = Nights(files, reading, stars)
+        star_list = star_list or settings.data_dir / "star-lists" / f"{file_name(field)}.csv"
+        nights = Nights(files, _as_stored(reading, folder.find(field), field, star_list), stars)
         store = folder.find(field) or folder.find_retired(field) or folder.open(None)
         _print_unprinted(store, field)  # an interrupted run may have left some
         tally, updates = Tally(), 0
@@ -89,6 +102,28 @@ def command(
     print(
         f"Stored {tally.measurements:,} new measurements. Candidates standing in the field: {standing:,}.",
         file=sys.stderr,
+    )
+
+
+def _as_stored(
+    reading: "ReadOptions", store: "Store | None", field_id: str, star_list: Path
+) -> "ReadOptions":
+    """The options, with what the store knows of the field: its stars, catalogue and cameras."""
+    from streamer.readers.star_list import FileList
+    from streamer.store import ledger
+    from streamer.store.catalog import StoredCatalog
+
+    held = None
+    if store:
+        with store.reading() as db:
+            held = ledger.load(db, field_id)
+    if not store or not held:
+        return replace(reading, star_list=FileList(star_list))
+    return replace(
+        reading,
+        known_cameras={name: name for name in held.cameras},
+        star_list=FileList(star_list, list(held.stars)),
+        stored_catalog=StoredCatalog(store, field_id, held.sequence),
     )
 
 

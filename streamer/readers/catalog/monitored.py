@@ -1,13 +1,13 @@
 """A survey's own stars, from a list of them or from their photometry."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from streamer.catalog import CatalogStar
 from streamer.errors import InputError
 from streamer.readers.catalog.sources import Sources, of_stars, sources_in
 from streamer.readers.formats import files_in, open_table
-from streamer.readers.layout import find_layout, is_catalog
+from streamer.readers.layout import Layout, find_layout, is_catalog
 from streamer.readers.measurements import Measurements
 from streamer.readers.notes import Notes
 from streamer.readers.options import ReadOptions
@@ -17,13 +17,17 @@ def monitored_stars(paths: Iterable[Path], options: ReadOptions, notes: Notes) -
     """The stars that the files give positions for, under the ids that `publish` and `replay` give them."""
     stars: dict[str, CatalogStar] = {}
     photometry = Measurements(options, detrended=False, notes=Notes())
-    for path in files_in(paths):
-        table = open_table(path, options.encoding)
-        if is_catalog(table, options):
-            stars |= {star.star_id: star for star in sources_in(table, notes).stars()}
-        else:
-            for _ in photometry.read_table(find_layout(table, options, detrended=False)):
-                pass
+
+    def layouts() -> Iterator[Layout]:
+        for path in files_in(paths):
+            table = open_table(path, options.encoding)
+            if is_catalog(table, options):
+                stars.update((star.star_id, star) for star in sources_in(table, notes).stars())
+            else:
+                yield find_layout(table, options, detrended=False)
+
+    for _ in photometry.read_all(layouts()):
+        pass
     unplaced = []
     for number, position in enumerate(photometry.star_positions()):
         if position:

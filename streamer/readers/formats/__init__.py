@@ -65,14 +65,15 @@ def files_in(paths: Iterable[Path]) -> list[Path]:
     for path in map(Path, paths):
         if not path.is_dir():
             files.append(path)
-        elif inside := sorted(p for p in path.rglob("*") if p.is_file() and _visible(p.relative_to(path))):
+        elif inside := sorted(p for p in path.rglob("*") if p.is_file() and is_visible(p.relative_to(path))):
             files += inside
         else:
             raise InputError(f"the folder {path} holds no files")
     return files
 
 
-def _visible(path: Path) -> bool:
+def is_visible(path: Path) -> bool:
+    """Whether a path within a folder may be data: it is not hidden, a README or a desktop's litter."""
     if _PROSE.fullmatch(path.name):
         return False
     return not any(part.startswith(".") or part in _LITTER for part in path.parts)

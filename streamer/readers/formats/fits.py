@@ -14,6 +14,8 @@ from streamer.readers.formats.columns import parsing, to_arrow
 from streamer.readers.table import BATCH_ROWS, Batch, Table, distinct, key
 
 _BRIGHTNESS = (*vocabulary.MAG, *vocabulary.FLUX, *vocabulary.DETRENDED_FLUX, "flux2", "sapflux")
+_LDAC_HEADER = "LDAC_IMHEAD"
+"""The table in which SExtractor keeps its image's header."""
 
 
 def open_fits(path: Path) -> Table:
@@ -26,15 +28,30 @@ def open_fits(path: Path) -> Table:
             raise InputError(f"{path} holds no FITS table; images need aperture photometry first")
         images = [hdu for hdu in hdus if hdu.is_image and len(hdu.shape) == 2]
         if any(key(image.name) in _BRIGHTNESS for image in images):
-            return _from_images(path, images, tables, _cards(hdus[0]))
+            return _from_images(path, images, tables, _cards(hdus[0].header))
         hdu = max(tables, key=lambda t: min(2, sum(key(n) in vocabulary.KNOWN for n in t.columns.names)))
-        table = _from_table(path, hdu, _cards(hdus[0]) | _cards(hdu))
+        header = _of_exposure(hdus[1 : hdus.index(hdu)]) | _cards(hdus[0].header) | _cards(hdu.header)
+        table = _from_table(path, hdu, header)
+    tables = [hdu for hdu in tables if hdu.name != _LDAC_HEADER]
     remark = f"of {len(tables)} tables, only {hdu.name or 'the first'} is read"
     return replace(table, remarks=[remark]) if len(tables) > 1 else table
 
 
-def _cards(hdu: Any) -> dict[str, str]:
-    return {key(name): str(v).strip() for name, v in hdu.header.items() if isinstance(v, str | int | float)}
+def _cards(header: Any) -> dict[str, str]:
+    return {key(name): str(v).strip() for name, v in header.items() if isinstance(v, str | int | float)}
+
+
+def _of_exposure(hdus: Any) -> dict[str, str]:
+    """The header of the image that a catalogue was made from, if one of these extensions holds it."""
+    from astropy.io import fits
+
+    for hdu in hdus:
+        if hdu.name == _LDAC_HEADER:
+            cards = [card.ljust(80) for card in np.ravel(hdu.data[0][0]).astype(str)]
+            return _cards(fits.Header.fromstring("".join(cards)))
+        if hdu.is_image:
+            return _cards(hdu.header)
+    return {}
 
 
 def _from_table(path: Path, hdu: Any, header: dict[str, str]) -> Table:
