@@ -1,5 +1,6 @@
 """One detrended star, as vetting sees it: its points, and what else is known of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from streamer.arrays import F32, F64, I32, I64, Mask
 from streamer.catalog import CatalogStar
 from streamer.science.detrend import seasons, uneven, variability
+from streamer.science.detrend.decorrelation import Removed
 from streamer.science.detrend.residuals import Residuals
 from streamer.science.signal import Host
 
@@ -43,6 +45,8 @@ class Curve:
     star_variance: float = 0.0
     window_days: float = 0.0
     """Of the filter that took out its slow variability; 0 for none."""
+    removed: Sequence[tuple[I64, Removed]] = ()
+    """What its metadata explained with no transit in mind, each with the frames that it was taken from."""
 
     def keep(self, points: Mask | I64) -> "Curve":
         """Gives the curve of these points alone."""
@@ -118,6 +122,7 @@ def curve_of(
         cameras,
         star_variance,
         window_days,
+        residuals.removed[row],
     )
 
 

@@ -16,6 +16,12 @@ class DetrendSettings(Record):
     refit_growth: float = Field(1.3, ge=1)
     """Refit in full when a field has this many times the frames of its last full fit; 1 refits nightly."""
 
+    metadata: bool = True
+    """Decorrelate each star against its airmass, FWHM, sky, pier side and position, where those are given."""
+    bin_minutes: float = Field(5.0, ge=0, le=60)
+    """Search and vet faster data in bins this long, or shorter if the shortest trial transit needs it. 0
+    turns that off. The store, the pages and `streamer.api` keep every point."""
+
     @field_validator("variability_window_days")
     @classmethod
     def _wider_than_a_transit(cls, days: float | None) -> float | None:

@@ -7,7 +7,17 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64
 from streamer.photometry import FieldData
-from streamer.science.detrend import ensemble, outliers, regression, seasons, spots, uneven, variability
+from streamer.science.detrend import (
+    decorrelation,
+    ensemble,
+    outliers,
+    regression,
+    seasons,
+    spots,
+    uneven,
+    variability,
+)
+from streamer.science.detrend.decorrelation import Removed
 from streamer.science.detrend.kernels import OUTLIER_SIGMA
 from streamer.science.detrend.model import Camera, Model
 from streamer.science.detrend.regression import Columns, Rows
@@ -50,6 +60,7 @@ class _Stars:
     residual: F32
     weight: F32
     window_days: F64
+    removed: dict[int, Removed]
 
 
 def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSettings) -> Residuals:
@@ -89,6 +100,7 @@ def _without_systematics(camera: Camera, stars: slice, settings: DetrendSettings
         raise ValueError("the model is not up to date with the field; advance it first")
     mag, mag_err = data.read(stars, slice(0, model.frames))
     uneven.raise_understated(mag, mag_err)
+    removed = _decorrelate(camera, stars, mag, mag_err)
     frames, solved = _solve_stars(model, data.bjd_tdb, stars, mag, mag_err)
     mean_mag = np.where(solved.points > 0, solved.terms[:, 0], np.nan)
     window_days = variability.window_for(data.bjd_tdb, settings)
@@ -98,7 +110,21 @@ def _without_systematics(camera: Camera, stars: slice, settings: DetrendSettings
         residual -= variability.trends(data.bjd_tdb, residual, weight, window_days)
         frames = _filtered(model, data.bjd_tdb, window_days)
         solved, residual, weight = _solve_again(residual, weight, mag_err, frames)
-    return _Stars(camera, solved, mean_mag, mag_err, coarse, residual, weight, np.full(len(mag), window_days))
+    return _Stars(
+        camera, solved, mean_mag, mag_err, coarse, residual, weight, np.full(len(mag), window_days), removed
+    )
+
+
+def _decorrelate(camera: Camera, stars: slice, mag: F32, mag_err: F32) -> dict[int, Removed]:
+    """Subtract, in place, what the stars' metadata explain of all their points, and give that by row."""
+    model, times = camera.model, camera.data.bjd_tdb
+    if model.decorrelation is None or not (known := model.decorrelation[stars]).rows():
+        return {}
+    metadata, frames = camera.data.read_metadata(stars, slice(None)), model.frame_columns()
+    given = decorrelation.Stars(times, mag, mag_err, metadata, seasons.with_levels(frames, times))
+    solved = decorrelation.solve_again(known, given)
+    solved.subtract(mag, metadata)
+    return {row: solved.of_star(row, metadata, len(times)) for row in solved.rows()}
 
 
 def _remove_spots(stars: _Stars, rows: I64, trends: F32) -> None:
@@ -122,7 +148,11 @@ def _weighed(stars: _Stars, place: slice) -> Residuals:
     outliers.drop_wild_points(data.bjd_tdb, residual, weight)
     outliers.weigh_displaced_nights(edges, residual, weight)
     variance = stars.solved.variance
-    return summarise(data.bjd_tdb, coarse, residual, weight, variance, stars.mean_mag, stars.window_days)
+    left = summarise(data.bjd_tdb, coarse, residual, weight, variance, stars.mean_mag, stars.window_days)
+    frames = np.arange(len(data.bjd_tdb))
+    for row, removed in stars.removed.items():
+        left.removed[row].append((frames, removed))
+    return left
 
 
 def applied_basis(model: Model, bjd_tdb: F64, window_days: float) -> F64:
@@ -138,8 +168,8 @@ def applied_basis(model: Model, bjd_tdb: F64, window_days: float) -> F64:
 
 def _solve_stars(model: Model, bjd_tdb: F64, stars: slice, mag: F32, mag_err: F32) -> tuple[Columns, Rows]:
     """Each star's mean, coefficients and level in each later season, and the frames as they bear on those."""
-    frames, later = model.frame_columns(), seasons.indicators(bjd_tdb)
-    frames = replace(frames, design=np.vstack([frames.design, later]))
+    frames = seasons.with_levels(model.frame_columns(), bjd_tdb)
+    later = frames.design[1 + model.components :]
     terms = np.hstack([model.stars.terms[stars], np.zeros((len(mag), len(later)))])
     ridge = np.append(model.ridge, np.full(len(later), SEASON_PRIOR_MAG**-2))
     steps = STAR_STEPS + (SEASON_STEPS if len(later) else 0)

@@ -1,4 +1,4 @@
-"""The full fit of a field: coarse decorrelation, then SysRem (Tamuz et al. 2005)."""
+"""The full fit of a camera: coarse decorrelation, any metadata, then SysRem (Tamuz et al. 2005)."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from streamer.arrays import F64, I64, Mask
 from streamer.photometry import FieldData
-from streamer.science.detrend import patterns, regression, uneven
+from streamer.science.detrend import decorrelation, patterns, regression, seasons, uneven
+from streamer.science.detrend.decorrelation import Decorrelation, Stars
 from streamer.science.detrend.ensemble import (
     MIN_STARS_FOR_ZERO_POINT,
     Ensemble,
@@ -65,6 +66,9 @@ COEFFICIENT_PRIOR_SPREADS = 3.0
 A choice: a narrower prior steadies stars with few points, and leaves systematics in unusual stars.
 """
 
+PRIOR_STARS = 300
+"""The most stars from which the priors on the metadata's coefficients are found: good to about 5%."""
+
 RECENT_NIGHTS = 7
 """Nights from which the usual leftover pattern is judged. A choice: more are steadier, but less current."""
 
@@ -93,13 +97,19 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
         frames = zeros, zeros, zeros + 1, np.zeros((0, frame_count))
         return Model(*frames, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, 0.0, "first")
 
-    coarse = _decorrelate(ensemble)
-    solution = _sysrem(ensemble, coarse, settings.components)
-    solution = _judge_eclipses_again(ensemble, solution, suspects=coarse.steering == 0)
+    coarse, solution = _solve(ensemble, settings)
+    kinds, widths = tuple(data.metadata) if settings.metadata else (), None
+    if kinds:
+        ensemble, solution, widths = _with_metadata(data, ensemble, coarse, solution, settings)
     columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
-    parts = []
+    parts, decorrelated = [], []
     for chunk in data.chunks():
         mag, mag_err = data.read(chunk, slice(0, frame_count))
+        if kinds:
+            metadata = data.read_metadata(chunk, slice(0, frame_count))
+            given = Stars(data.bjd_tdb, mag, mag_err, metadata, seasons.with_levels(columns, data.bjd_tdb))
+            decorrelated.append(decorrelation.fit(decorrelation.measure(given), widths))
+            decorrelated[-1].subtract(mag, metadata)
         terms = np.zeros((len(mag), len(ridge)))
         parts.append(regression.solve(mag, mag_err, columns, terms, ridge, STAR_STEPS))
     steering = np.zeros(star_count)
@@ -116,7 +126,44 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
         usual_pattern=_usual_pattern(ensemble, solution, data.night),
         usual_night_weight=ensemble.usual_night_weight,
         refit_reason="first",
+        metadata=kinds,
+        decorrelation=Decorrelation.join(decorrelated) if kinds else None,
     )
+
+
+def _solve(ensemble: Ensemble, settings: DetrendSettings) -> tuple[_Solution, _Solution]:
+    """The ensemble's coarse decorrelation, and the same with SysRem."""
+    coarse = _decorrelate(ensemble)
+    solution = _sysrem(ensemble, coarse, settings.components)
+    return coarse, _judge_eclipses_again(ensemble, solution, suspects=coarse.steering == 0)
+
+
+def _with_metadata(
+    data: FieldData, ensemble: Ensemble, coarse: _Solution, solution: _Solution, settings: DetrendSettings
+) -> tuple[Ensemble, _Solution, F64]:
+    """The ensemble less what its metadata explain, its fit, and the field's priors on their coefficients.
+
+    Where the metadata add nothing to SysRem, the fit stays. Otherwise they go first, so that the few
+    components are spent on what they cannot explain.
+    """
+    metadata = ensemble.metadata(data)
+    some = slice(None, None, -(-len(ensemble.index) // PRIOR_STARS))
+
+    def evidence(beside: _Solution, rows: slice) -> decorrelation.Evidence:
+        frames = seasons.with_levels(as_columns(beside.frames, ensemble.trust), data.bjd_tdb)
+        own = {name: table[rows] for name, table in metadata.items()}
+        return decorrelation.measure(
+            Stars(data.bjd_tdb, ensemble.mag[rows], ensemble.mag_err[rows], own, frames)
+        )
+
+    widths = decorrelation.field_widths(evidence(solution, some))
+    if not widths.any():
+        return ensemble, solution, widths
+    first, mag = evidence(coarse, slice(None)), ensemble.mag.copy()
+    decorrelation.fit(first, decorrelation.field_widths(first)).subtract(mag, metadata)
+    cleaned = replace(ensemble, mag=mag)
+    _, solution = _solve(cleaned, settings)
+    return cleaned, solution, decorrelation.field_widths(evidence(solution, some))
 
 
 def _decorrelate(ensemble: Ensemble) -> _Solution:

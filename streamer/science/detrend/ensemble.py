@@ -82,6 +82,15 @@ class Ensemble:
         mag, mag_err = (np.ascontiguousarray(table[:, frames]) for table in (self.mag, self.mag_err))
         return replace(self, mag=mag, mag_err=mag_err, bjd_tdb=self.bjd_tdb[frames], trust=self.trust[frames])
 
+    def metadata(self, data: FieldData) -> dict[str, F32]:
+        """Reads these stars' metadata from the field."""
+        parts: dict[str, list[F32]] = {name: [] for name in data.metadata}
+        for stars in data.chunks():
+            rows = self.index[(self.index >= stars.start) & (self.index < stars.stop)] - stars.start
+            for name, table in data.read_metadata(stars, slice(None)).items():
+                parts[name].append(np.broadcast_to(table, (stars.stop - stars.start, table.shape[1]))[rows])
+        return {name: np.concatenate(tables) for name, tables in parts.items()}
+
     def residuals_by_slot(self, frames: Rows, stars: Rows, fade: bool = True) -> F32:
         """Gives residuals in σ, [star, slot], in which a pattern shows alike at any cadence."""
         sigmas = regression.standardised(self.mag, self.mag_err, as_columns(frames), stars, fade)

@@ -7,6 +7,7 @@ import numpy as np
 from streamer.arrays import F32, F64
 from streamer.photometry import FieldData
 from streamer.science.detrend import batch, patterns, regression, uneven
+from streamer.science.detrend.decorrelation import Decorrelation
 from streamer.science.detrend.ensemble import COVER_STARS, Ensemble, as_columns, improve_frames, start_frames
 from streamer.science.detrend.kernels import EXCESS
 from streamer.science.detrend.model import Model
@@ -53,6 +54,8 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
     unweighed = model.frames and not model.usual_night_weight
     if refit or shrunk or unweighed or model.components > settings.components:
         return _refit(model, data, settings, "requested")
+    if star_count and model.metadata != (tuple(data.metadata) if settings.metadata else ()):
+        return _refit(model, data, settings, "new_metadata")
     if frame_count > model.frames and frame_count >= settings.refit_growth * model.refit_frames:
         return _refit(model, data, settings, "growth")
     model = _with_stars(model, star_count)
@@ -63,7 +66,7 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
 
     tonight = slice(model.frames, frame_count)
     # Chunks are sized for all frames, so a night of every star is no larger than a few of them.
-    tables = [uneven.with_believable_errors(data).read(chunk, tonight) for chunk in data.chunks()]
+    tables = [_read(model, data, chunk, tonight) for chunk in data.chunks()]
     mag, mag_err = (np.concatenate(parts) for parts in zip(*tables, strict=True))
     seen = np.isfinite(mag).any(axis=1)
     members = np.flatnonzero(seen & (model.steering > 0))
@@ -85,6 +88,14 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
         stars=_fold_in(model.stars, mag, mag_err, frames, model.ridge),
         refit_reason="",
     )
+
+
+def _read(model: Model, data: FieldData, stars: slice, frames: slice) -> tuple[F32, F32]:
+    """Some photometry, less what its metadata explain by the last full fit."""
+    mag, mag_err = uneven.with_believable_errors(data).read(stars, frames)
+    if model.decorrelation is not None and (own := model.decorrelation[stars]).rows():
+        own.subtract(mag, data.read_metadata(stars, frames))
+    return mag, mag_err
 
 
 def _solve_frames(model: Model, ensemble: Ensemble) -> tuple[Columns, patterns.Pattern]:
@@ -114,11 +125,12 @@ def _fold_in(past: Rows, mag: F32, mag_err: F32, frames: Columns, ridge: F64) ->
 
 def _with_stars(model: Model, star_count: int) -> Model:
     """Make room for new stars. They have no say in the frames until the next refit."""
-    added = star_count - len(model.steering)
+    added, known = star_count - len(model.steering), model.decorrelation
     return replace(
         model,
         stars=Rows.join([model.stars, Rows.blank(added, model.components + 1)]),
         steering=np.concatenate([model.steering, np.zeros(added)]),
+        decorrelation=None if known is None else Decorrelation.join([known, Decorrelation.blank(added)]),
     )
 
 

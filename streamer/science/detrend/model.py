@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.arrays import F64, Mask
-from streamer.photometry import FieldData
+from streamer.photometry import METADATA, FieldData
+from streamer.science.detrend.decorrelation import Decorrelation
 from streamer.science.detrend.kernels import CHI2
 from streamer.science.detrend.regression import Columns, Rows
 
@@ -40,6 +41,10 @@ class Model:
     """What new nights are weighed against; 0 when it is not known, which calls for a full fit."""
     refit_reason: str
     """Why the latest update was a full fit; empty when it was incremental."""
+    metadata: tuple[str, ...] = ()
+    """The kinds that the last full fit had to decorrelate against."""
+    decorrelation: Decorrelation | None = None
+    """As of the last full fit; None without metadata. All the rest is of the magnitudes less this."""
 
     @property
     def frames(self) -> int:
@@ -90,7 +95,7 @@ class Model:
         return Columns(self.zero_point, self.frame_variance, self.frame_trust, design)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """The whole model as named float64 arrays of one or two dimensions, for the store."""
+        """The whole model as named float64 arrays, for the store."""
         reason = REFIT_REASONS.index(self.refit_reason)
         return {
             "zero_point": self.zero_point,
@@ -104,13 +109,20 @@ class Model:
             "steering": self.steering,
             "ridge": self.ridge,
             "refit": np.array([self.refit_frames, self.usual_pattern, reason], np.float64),
-        }
+        } | self._decorrelation_arrays()
+
+    def _decorrelation_arrays(self) -> dict[str, NDArray[Any]]:
+        if self.decorrelation is None:
+            return {}
+        parts = {f"metadata_{name}": values for name, values in vars(self.decorrelation).items()}
+        return parts | {"metadata": np.array([METADATA.index(name) for name in self.metadata], np.float64)}
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> "Model":
         """The model that `to_arrays` gave these arrays for. One from a store of format 1 weighed no night."""
         own = {name: np.array(array, np.float64, order="C") for name, array in arrays.items()}
         refit_frames, usual_pattern, reason = own["refit"]
+        parts = {name.removeprefix("metadata_"): own[name] for name in own if name.startswith("metadata_")}
         return Model(
             zero_point=own["zero_point"],
             frame_variance=own["frame_variance"],
@@ -123,6 +135,8 @@ class Model:
             usual_pattern=float(usual_pattern),
             usual_night_weight=float(own.get("usual_night_weight", [0.0])[0]),
             refit_reason=REFIT_REASONS[int(reason)],
+            metadata=tuple(METADATA[int(kind)] for kind in own.get("metadata", ())),
+            decorrelation=Decorrelation(**parts) if parts else None,
         )
 
 
@@ -135,4 +149,4 @@ class Camera:
 
 
 # Stored by position, so only ever append.
-REFIT_REASONS = ("", "first", "requested", "growth", "new_pattern", "new_stars")
+REFIT_REASONS = ("", "first", "requested", "growth", "new_pattern", "new_stars", "new_metadata")

@@ -5,8 +5,9 @@ from dataclasses import fields
 
 import numpy as np
 
-from streamer.arrays import F32, F64, I32, Mask
+from streamer.arrays import F32, F64, I32, I64, Mask
 from streamer.science.detrend import apply, red_noise, seasons, variability
+from streamer.science.detrend.decorrelation import Removed
 from streamer.science.detrend.model import Camera
 from streamer.science.detrend.residuals import RedNoise, Residuals
 from streamer.settings.detrend import DetrendSettings
@@ -34,6 +35,7 @@ class Network:
         counts = [len(camera.data.bjd_tdb) for camera in cameras]
         self.camera: I32 = np.repeat(np.arange(len(cameras), dtype=np.int32), counts)[self._order]
         """Each frame's place in `names`."""
+        self._frames = [np.flatnonzero(self.camera == place) for place in range(len(cameras))]
 
     def chunks(self) -> Iterator[slice]:
         return self._cameras[0].data.chunks()
@@ -75,6 +77,9 @@ class Network:
             window_days=windows.max(axis=0) * ((say * (windows > 0)).sum(axis=0) > apply.SPOTTED_SHARE),
             before=_averaged([part.before for part in parts], say),
             after=red_noise.measure(self.bjd_tdb, mag, searched),
+            removed=np.fromiter(
+                (self._removed(own) for own in zip(*(part.removed for part in parts), strict=True)), object
+            ),
         )
 
     def basis(self, window_days: float) -> F64:
@@ -85,8 +90,11 @@ class Network:
             window = variability.window_for(times, self._settings) or window_days
             own = apply.applied_basis(camera.model, times, window)
             rows.append(np.zeros((len(own), len(self.bjd_tdb))))
-            rows[-1][:, self.camera == place] = own
+            rows[-1][:, self._frames[place]] = own
         return np.vstack(rows)
+
+    def _removed(self, by_camera: Sequence[list[tuple[I64, Removed]]]) -> list[tuple[I64, Removed]]:
+        return [(frames, one) for frames, own in zip(self._frames, by_camera, strict=True) for _, one in own]
 
     def _joined(self, tables: Sequence[F32]) -> F32:
         return np.hstack(tables).take(self._order, axis=1)

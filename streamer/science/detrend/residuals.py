@@ -3,6 +3,9 @@
 from dataclasses import dataclass, is_dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from streamer.arrays import F32, F64, I64, Mask
 
 
@@ -39,6 +42,8 @@ class Residuals:
     before: RedNoise
     """After the coarse decorrelation alone."""
     after: RedNoise
+    removed: NDArray[np.object_]
+    """For each star, a list of what its metadata explained: the frames, and their `decorrelation.Removed`."""
 
     def only(self, rows: Mask) -> "Residuals":
         """Gives these stars alone."""

@@ -1,8 +1,11 @@
 """Observing seasons. A star's level often steps between them, as the camera or the pointing changes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from streamer.arrays import F64
+from streamer.science.detrend.regression import Columns
 
 GAP_DAYS = 60.0
 """A longer gap starts a new season.
@@ -37,3 +40,8 @@ def indicators(bjd_tdb: F64) -> F64:
     later = starts(bjd_tdb)
     season = np.searchsorted(later, np.arange(len(bjd_tdb)), side="right")
     return np.asarray(season == np.arange(1, len(later) + 1)[:, None], np.float64)
+
+
+def with_levels(frames: Columns, bjd_tdb: F64) -> Columns:
+    """The frames with a further term for each season after the first."""
+    return replace(frames, design=np.vstack([frames.design, indicators(bjd_tdb)]))

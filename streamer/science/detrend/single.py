@@ -6,7 +6,17 @@ import numpy as np
 
 from streamer.arrays import F32, F64, I64, Mask
 from streamer.photometry import LightCurve
-from streamer.science.detrend import network, outliers, regression, seasons, spots, uneven, variability
+from streamer.science.detrend import (
+    decorrelation,
+    network,
+    outliers,
+    regression,
+    seasons,
+    spots,
+    uneven,
+    variability,
+)
+from streamer.science.detrend.decorrelation import Removed
 from streamer.science.detrend.kernels import OUTLIER_SIGMA, SIGMA_PER_MAD
 from streamer.science.detrend.regression import Columns, Rows
 from streamer.science.detrend.residuals import Residuals
@@ -48,7 +58,8 @@ LEVEL_STEPS = 5
 def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
     """One star's residuals, [1, point].
 
-    Each group gets its own zero point, error scale, extra variance and ramp in sidereal time for each season.
+    In each season each group gets its own zero point, error scale, dependence on its metadata, extra variance
+    and ramp in sidereal time.
     """
     time, count = curve.bjd_tdb, len(curve.mag)
     usable = np.isfinite(curve.mag) & np.isfinite(curve.mag_err) & (curve.mag_err > 0)
@@ -61,12 +72,16 @@ def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
         level[run] = _level(time[run], curve.mag[run], mag_err[run]).terms[0, 0]
         coarse[run] = curve.mag[run] - level[run]
 
-    residual, variance = coarse.copy(), np.zeros(count)
+    residual, variance, removed = coarse.copy(), np.zeros(count), []
     for run in runs:
-        variance[run] = _level(time[run], coarse[run], mag_err[run]).variance[0]
+        if settings.metadata and (explained := _explained(curve, run, coarse[run], mag_err[run])):
+            residual[run] -= explained.mag()
+            residual[run] -= _level(time[run], residual[run], mag_err[run]).terms[0, 0]
+            removed.append((run, explained))
+        variance[run] = _level(time[run], residual[run], mag_err[run]).variance[0]
     first_weight = usable / (mag_err**2 + variance)
     star_window = variability.window_for(time[usable], settings)
-    for trend in spots.spotted(time, _row(coarse), _row(first_weight), settings)[1]:
+    for trend in spots.spotted(time, _row(residual), _row(first_weight), settings)[1]:
         residual, star_window = residual - usable * trend, spots.WINDOW_DAYS
     for run in runs:
         window_days = variability.window_for(time[run], settings)
@@ -83,8 +98,20 @@ def detrend_curve(curve: LightCurve, settings: DetrendSettings) -> Residuals:
     star_variance = np.array([variance[usable].min() if runs else 0.0])
     mean_mag = np.array([np.median(level[usable]) if runs else np.nan])
     stars = summarise(time, _row(coarse), mag, weights, star_variance, mean_mag, np.array([star_window]))
+    stars.removed[0].extend(removed)
     share = np.where(_in_short_groups(curve), network.SHORT_CAMERA_SHARE, 1).astype(np.float32)
     return replace(stars, search_weight=stars.search_weight * share)
+
+
+def _explained(curve: LightCurve, run: I64, mag: F64, mag_err: F64) -> Removed | None:
+    """What the metadata explain of one group's points in one season, if anything."""
+    metadata = {name: _row(values[run]) for name, values in curve.metadata.items()}
+    if not metadata:
+        return None
+    time = curve.bjd_tdb[run]
+    stars = decorrelation.Stars(time, _row(mag), _row(mag_err), metadata, _no_frames(time, mag_err))
+    fitted = decorrelation.fit(decorrelation.measure(stars))
+    return fitted.of_star(0, metadata, len(run)) if fitted.rows() else None
 
 
 def _in_short_groups(curve: LightCurve) -> Mask:
@@ -110,9 +137,14 @@ def _row(values: F64) -> F32:
 
 def _level(time: F64, mag: F64, mag_err: F64) -> Rows:
     """The robust mean and the variance beyond the errors."""
-    zeros, ones = np.zeros(len(mag)), np.ones(len(mag))
-    no_frames = Columns(zeros, zeros, uneven.trust(time, mag_err**-2.0)[0], ones[None])
-    return regression.solve(_row(mag), _row(mag_err), no_frames, np.zeros((1, 1)), np.zeros(1), LEVEL_STEPS)
+    frames = _no_frames(time, mag_err)
+    return regression.solve(_row(mag), _row(mag_err), frames, np.zeros((1, 1)), np.zeros(1), LEVEL_STEPS)
+
+
+def _no_frames(time: F64, mag_err: F64) -> Columns:
+    """Frames that add nothing to a star but its level."""
+    zeros = np.zeros(len(time))
+    return Columns(zeros, zeros, uneven.trust(time, mag_err**-2.0)[0], np.ones((1, len(time))))
 
 
 def _error_scale(time: F64, mag: F64, mag_err: F64) -> float:

@@ -55,6 +55,7 @@ def summarise(
         window_days=window_days,
         before=red_noise.measure(bjd_tdb, coarse, search_weight),
         after=red_noise.measure(bjd_tdb, residual, search_weight),
+        removed=np.fromiter(([] for _ in residual), object),
     )
 
 

@@ -188,10 +188,10 @@ def _robust_trend(
         return np.zeros(len(x))
     time, level, weight = bjd_tdb[good], x[good], w[good]
     residual = level - running_median(time, level, window_days)
-    believed = np.zeros(len(x))
+    weights = np.zeros(len(x))
     for _ in range(STEPS):
-        believed[good] = _believed(time, residual, weight, window_days * DIP_WINDOWS / 2)
-        trend = _smooth(x, believed, *knots)
+        weights[good] = believed(time, residual, weight, window_days * DIP_WINDOWS / 2)
+        trend = _smooth(x, weights, *knots)
         residual = level - trend[good]
     points = np.flatnonzero(usable)
     if lone := [points[stretch] for stretch in lone_stretches(bjd_tdb[points], window_days)]:
@@ -205,7 +205,7 @@ def _robust_trend(
 
 
 @compiled
-def _believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
+def believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
     """The weights, lowered where a point or the mean of those within reach of it deviates.
 
     Brightenings are treated like dimmings, or the two could not be compared in vetting.
@@ -222,12 +222,12 @@ def _believed(time: F64, residual: F64, weight: F64, reach_days: float) -> F64:
         while high < count and time[high] <= time[i] + reach_days:
             high += 1
         means[i] = (running[high] - running[low]) / np.sqrt(high - low)
-    point_scale, mean_scale, believed = _scale(sigmas, weight), _scale(means, weight), np.empty(count)
+    point_scale, mean_scale, lowered = _scale(sigmas, weight), _scale(means, weight), np.empty(count)
     for i in range(count):
         square = max(abs(sigmas[i]) / point_scale, abs(means[i]) / mean_scale) ** 2
         # Tukey's biweight, with a floor that keeps the spline near the data where it believes none of them.
-        believed[i] = weight[i] * max(max(1 - square, 0.0) ** 2, WEIGHT_FLOOR / (1 + square))
-    return believed
+        lowered[i] = weight[i] * max(max(1 - square, 0.0) ** 2, WEIGHT_FLOOR / (1 + square))
+    return lowered
 
 
 @compiled

@@ -70,7 +70,7 @@ def left_to_search(curve: Curve, dips: Sequence[Dip]) -> Curve:
 
 
 def restore(curve: Curve, dips: Sequence[Dip], softness: float) -> tuple[Curve, list[tuple[float, float]]]:
-    """Fits the star's trend, levels and SysRem coefficients again, together with the depths of its transits.
+    """Fits the star's trend, levels and systematics again, together with the depths of its transits.
 
     Gives the curve, with every dip still in it. For each transit it also gives the depth, and the factor
     by which all that could mimic it widens its errors.
@@ -86,7 +86,8 @@ def restore(curve: Curve, dips: Sequence[Dip], softness: float) -> tuple[Curve, 
         mag = filter_star(times, mag, curve.search_weight, curve.window_days, ~clear)
         by_the_trend = _widening_by_the_trend(shapes[:, kept], curve.keep(kept))
 
-    basis = np.vstack([_systematics(curve), _daily_rows(dips, curve) * kept])
+    external, amounts = _metadata_rows(curve)
+    basis = np.vstack([_systematics(curve), _daily_rows(dips, curve) * kept, external])
     if not len(basis) and len(transits) == 1 and not (curve.stretch == LONE).any():
         return curve.with_mag(mag), [
             (next(d.depth_mag for d in dips if d.kind == "transit"), by_the_trend[0])
@@ -94,6 +95,10 @@ def restore(curve: Curve, dips: Sequence[Dip], softness: float) -> tuple[Curve, 
     whiten = whitener_around(curve.with_mag(mag).keep(kept), transits)
     white = whiten(np.vstack([shapes, np.ones_like(mag), basis, mag])[:, kept])
     count = len(transits)
+    # The prior on each of the metadata's coefficients counts as one more point.
+    priors = np.zeros((len(white), len(amounts)))
+    priors[-1 - len(amounts) :] = np.vstack([np.eye(len(amounts)), -amounts])
+    white = np.hstack([white, priors])
     coefficients, covariance = regress(white[:-1], white[-1])
     # Against each transit fitted alone, since its neighbours may overlap it too.
     alone = [regress(white[[row, count]], white[-1])[1][0, 0] for row in range(count)]
@@ -140,6 +145,19 @@ def _systematics(curve: Curve) -> F64:
         sorted(curve.nights, key=lambda place: -curve.nights[place]) if len(curve.cameras) > 1 else [0]
     )
     return np.vstack([basis[basis.any(axis=1)], *(curve.camera == place for place in others)])
+
+
+def _metadata_rows(curve: Curve) -> tuple[F64, F64]:
+    """Gives the star's regressors of metadata, with priors of unit width, and the amounts removed."""
+    rows, amounts = [np.zeros((0, len(curve.mag)))], [np.zeros(0)]
+    for frames, removed in curve.removed:
+        place = np.minimum(np.searchsorted(frames, curve.frames), len(frames) - 1)
+        rows.append(removed.regressors()[:, place] * (frames[place] == curve.frames))
+        amounts.append(removed.amounts)
+    external = np.vstack(rows)
+    if curve.window_days and len(external):
+        external = filter_linearly(curve.bjd_tdb, external, curve.search_weight, curve.window_days)
+    return external, np.concatenate(amounts)
 
 
 def _daily_rows(dips: Sequence[Dip], curve: Curve) -> F64:

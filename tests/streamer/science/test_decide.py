@@ -114,7 +114,7 @@ def test_a_given_threshold_wins_over_its_profile_and_keeps_its_partner():
 
 OFF = {"warn": "off", "fail": "off"}
 NEED_A_FIELD = ("shared_ephemeris", "crowd")
-ON_ONE_STAR = [name for name in TESTS if name not in NEED_A_FIELD]
+ON_ONE_STAR = [name for name in TESTS if name not in (*NEED_A_FIELD, "camera_depths")]
 
 
 def examined(**vetting):
