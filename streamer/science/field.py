@@ -10,6 +10,7 @@ import numpy as np
 
 from streamer.catalog import CatalogStar
 from streamer.science.decide.verdicts import decide
+from streamer.science.detrend.binning import binned_camera
 from streamer.science.detrend.model import Camera
 from streamer.science.detrend.network import Network
 from streamer.science.detrend.residuals import Residuals
@@ -21,7 +22,7 @@ from streamer.science.metrics.field import compare_with_the_field, gather
 from streamer.science.metrics.measure import Measured
 from streamer.science.search import selection
 from streamer.science.search.finer import finer_grid
-from streamer.science.search.grid import plan
+from streamer.science.search.grid import bin_days, plan
 from streamer.science.signal import Host, Signal
 from streamer.science.vet import Searching, Vetted, vet_stars
 from streamer.settings import Science
@@ -39,7 +40,7 @@ def examine_field(
 
     Raises InputError when the grid would be too large.
     """
-    data = Network(cameras, science.detrend)
+    data = Network([binned_camera(camera, bin_days(science)) for camera in cameras], science.detrend)
     touched = np.ones(len(data.star_ids), np.bool_) if context.touched is None else context.touched
     if len(data.bjd_tdb) == 0 or not touched.any():
         return Findings(STAR_RESULTS.empty_table(), [])

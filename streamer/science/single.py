@@ -6,11 +6,13 @@ import numpy as np
 
 from streamer.photometry import LightCurve
 from streamer.science.decide.verdicts import decide
+from streamer.science.detrend.binning import binned_curve
 from streamer.science.detrend.single import detrend_curve
 from streamer.science.host.sky import Sky
 from streamer.science.host.star import describe_host
 from streamer.science.lightcurve import Target, curve_of
 from streamer.science.search.finer import finer_grid
+from streamer.science.search.grid import bin_days
 from streamer.science.signal import Signal
 from streamer.science.vet import Searching, vet_stars
 from streamer.settings import Science
@@ -26,6 +28,7 @@ class Searched:
 
 def examine_curve(curve: LightCurve, sky: Sky, science: Science, threads: int = 1) -> Searched:
     """Detrends, searches and vets one star. Raises InputError when the grid would be too large."""
+    curve = binned_curve(curve, bin_days(science))
     stars, settings = detrend_curve(curve, science.detrend), science.vetting
     if stars.points[0] < settings.min_points:
         return Searched([], f"usable points: {stars.points[0]}; at least {settings.min_points} are needed")

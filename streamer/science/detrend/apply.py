@@ -121,7 +121,7 @@ def _decorrelate(camera: Camera, stars: slice, mag: F32, mag_err: F32) -> dict[i
     if model.decorrelation is None or not (known := model.decorrelation[stars]).rows():
         return {}
     metadata, frames = camera.data.read_metadata(stars, slice(None)), model.frame_columns()
-    given = decorrelation.Stars(times, mag, mag_err, metadata, seasons.with_levels(frames, times))
+    given = decorrelation.Stars(times, mag, mag_err, metadata, frames)
     solved = decorrelation.solve_again(known, given)
     solved.subtract(mag, metadata)
     return {row: solved.of_star(row, metadata, len(times)) for row in solved.rows()}

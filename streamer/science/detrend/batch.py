@@ -1,12 +1,15 @@
 """The full fit of a camera: coarse decorrelation, any metadata, then SysRem (Tamuz et al. 2005)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from streamer.arrays import F64, I64, Mask
+from streamer.arrays import F32, F64, I64, Mask
 from streamer.photometry import FieldData
-from streamer.science.detrend import decorrelation, patterns, regression, seasons, uneven
+from streamer.science.detrend import binning, decorrelation, patterns, regression, uneven
+from streamer.science.detrend.binning import Bins
 from streamer.science.detrend.decorrelation import Decorrelation, Stars
 from streamer.science.detrend.ensemble import (
     MIN_STARS_FOR_ZERO_POINT,
@@ -87,6 +90,14 @@ class _Solution:
         return int(self.frames.terms.shape[1]) - 1
 
 
+class _Solved(NamedTuple):
+    ensemble: Ensemble
+    """Less what its metadata explain."""
+    solution: _Solution
+    widths: F64 | None
+    """The field's priors on the coefficients of metadata, if it has any."""
+
+
 def fit(data: FieldData, settings: DetrendSettings) -> Model:
     """Fit all of a field's frames from nothing."""
     data = uneven.with_believable_errors(data)
@@ -97,20 +108,21 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
         frames = zeros, zeros, zeros + 1, np.zeros((0, frame_count))
         return Model(*frames, stars, np.zeros(star_count), np.zeros(1), frame_count, 0.0, 0.0, "first")
 
-    coarse, solution = _solve(ensemble, settings)
-    kinds, widths = tuple(data.metadata) if settings.metadata else (), None
-    if kinds:
-        ensemble, solution, widths = _with_metadata(data, ensemble, coarse, solution, settings)
+    kinds = tuple(data.metadata) if settings.metadata else ()
+    metadata = ensemble.metadata(data) if kinds else {}
+    solve = _solve_in_bins if settings.bin_minutes else _solve
+    ensemble, solution, widths = solve(ensemble, metadata, settings)
     columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
+    bins = _bins(ensemble, solution, settings) if kinds else None
     parts, decorrelated = [], []
     for chunk in data.chunks():
         mag, mag_err = data.read(chunk, slice(0, frame_count))
-        if kinds:
-            metadata = data.read_metadata(chunk, slice(0, frame_count))
-            given = Stars(data.bjd_tdb, mag, mag_err, metadata, seasons.with_levels(columns, data.bjd_tdb))
-            decorrelated.append(decorrelation.fit(decorrelation.measure(given), widths))
-            decorrelated[-1].subtract(mag, metadata)
         terms = np.zeros((len(mag), len(ridge)))
+        if kinds:
+            given = Stars(data.bjd_tdb, mag, mag_err, data.read_metadata(chunk, slice(None)), columns)
+            evidence = decorrelation.measure(_in_bins(given, bins) if bins else given)
+            decorrelated.append(decorrelation.fit(evidence, widths))
+            decorrelated[-1].subtract(mag, given.metadata)
         parts.append(regression.solve(mag, mag_err, columns, terms, ridge, STAR_STEPS))
     steering = np.zeros(star_count)
     steering[ensemble.index] = solution.steering
@@ -131,43 +143,76 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
     )
 
 
-def _solve(ensemble: Ensemble, settings: DetrendSettings) -> tuple[_Solution, _Solution]:
-    """The ensemble's coarse decorrelation, and the same with SysRem."""
-    coarse = _decorrelate(ensemble)
-    solution = _sysrem(ensemble, coarse, settings.components)
-    return coarse, _judge_eclipses_again(ensemble, solution, suspects=coarse.steering == 0)
+def _solve(ensemble: Ensemble, metadata: Mapping[str, F32], settings: DetrendSettings) -> _Solved:
+    """Fit the ensemble.
 
-
-def _with_metadata(
-    data: FieldData, ensemble: Ensemble, coarse: _Solution, solution: _Solution, settings: DetrendSettings
-) -> tuple[Ensemble, _Solution, F64]:
-    """The ensemble less what its metadata explain, its fit, and the field's priors on their coefficients.
-
-    Where the metadata add nothing to SysRem, the fit stays. Otherwise they go first, so that the few
+    Where its metadata add nothing to SysRem, that fit stays. Otherwise they go first, so that the few
     components are spent on what they cannot explain.
     """
-    metadata = ensemble.metadata(data)
-    some = slice(None, None, -(-len(ensemble.index) // PRIOR_STARS))
+
+    def by_sysrem(stars: Ensemble) -> tuple[_Solution, _Solution]:
+        coarse = _iterate(stars, _from_medians(stars), MAX_STEPS)
+        solution = _sysrem(stars, coarse, settings.components)
+        return coarse, _judge_eclipses_again(stars, solution, suspects=coarse.steering == 0)
 
     def evidence(beside: _Solution, rows: slice) -> decorrelation.Evidence:
-        frames = seasons.with_levels(as_columns(beside.frames, ensemble.trust), data.bjd_tdb)
-        own = {name: table[rows] for name, table in metadata.items()}
+        own, frames = (
+            {name: table[rows] for name, table in metadata.items()},
+            as_columns(beside.frames, ensemble.trust),
+        )
         return decorrelation.measure(
-            Stars(data.bjd_tdb, ensemble.mag[rows], ensemble.mag_err[rows], own, frames)
+            Stars(ensemble.bjd_tdb, ensemble.mag[rows], ensemble.mag_err[rows], own, frames)
         )
 
-    widths = decorrelation.field_widths(evidence(solution, some))
-    if not widths.any():
-        return ensemble, solution, widths
+    coarse, solution = by_sysrem(ensemble)
+    some = slice(None, None, -(-len(ensemble.index) // PRIOR_STARS))
+    if not metadata or not decorrelation.field_widths(evidence(solution, some)).any():
+        return _Solved(ensemble, solution, None)
     first, mag = evidence(coarse, slice(None)), ensemble.mag.copy()
     decorrelation.fit(first, decorrelation.field_widths(first)).subtract(mag, metadata)
     cleaned = replace(ensemble, mag=mag)
-    _, solution = _solve(cleaned, settings)
-    return cleaned, solution, decorrelation.field_widths(evidence(solution, some))
+    _, solution = by_sysrem(cleaned)
+    return _Solved(cleaned, solution, decorrelation.field_widths(evidence(solution, some)))
 
 
-def _decorrelate(ensemble: Ensemble) -> _Solution:
-    """The paper's coarse decorrelation: star means, zero points and both variances, started from medians."""
+def _solve_in_bins(ensemble: Ensemble, metadata: Mapping[str, F32], settings: DetrendSettings) -> _Solved:
+    """Fit fast data in bins, which takes most of the steps, and only then frame by frame."""
+    if len(binning.bin_starts(ensemble.bjd_tdb, settings.bin_minutes / 1440)) > len(ensemble.bjd_tdb) / 2:
+        return _solve(ensemble, metadata, settings)
+    rough = _iterate(ensemble, _from_medians(ensemble), 1)
+    bins = _bins(ensemble, rough, settings)
+    assert bins, "half of the frames share a bin"
+    mag, mag_err = bins.photometry(ensemble.mag, ensemble.mag_err, rough.stars)
+    few = replace(
+        ensemble, mag=mag, mag_err=mag_err, bjd_tdb=bins.times(ensemble.bjd_tdb), trust=bins.columns.trust
+    )
+    cleaned, solution, widths = _solve(
+        few, {name: bins.metadata(table) for name, table in metadata.items()}, settings
+    )
+
+    bin_of = np.repeat(np.arange(len(bins.starts)), np.diff(bins.starts, append=len(ensemble.bjd_tdb)))
+    frames = replace(solution.frames[bin_of], variance=rough.frames.variance)
+    frames.terms[:, 0] += bins.frames.offset - bins.columns.offset[bin_of]
+    if widths is not None:
+        ensemble = replace(ensemble, mag=ensemble.mag - (mag - cleaned.mag).take(bin_of, axis=1))
+    return _Solved(ensemble, _iterate(ensemble, replace(solution, frames=frames), SETTLING_STEPS), widths)
+
+
+def _bins(ensemble: Ensemble, solution: _Solution, settings: DetrendSettings) -> Bins | None:
+    frames = as_columns(solution.frames, ensemble.trust)
+    return Bins.of(ensemble.bjd_tdb, frames, solution.stars.usual_variance, settings.bin_minutes / 1440)
+
+
+def _in_bins(stars: Stars, bins: Bins) -> Stars:
+    mag, mag_err = bins.photometry(
+        stars.mag, stars.mag_err, Rows.blank(len(stars.mag), len(bins.frames.design))
+    )
+    metadata = {name: bins.metadata(table) for name, table in stars.metadata.items()}
+    return Stars(bins.times(stars.bjd_tdb), mag, mag_err, metadata, bins.columns)
+
+
+def _from_medians(ensemble: Ensemble) -> _Solution:
+    """The start of the paper's coarse decorrelation: star means, zero points and both variances."""
     star_count, frame_count = ensemble.mag.shape
     frames, steering = Rows.blank(frame_count, 1), np.ones(star_count)
     for round_ in range(MEDIAN_ROUNDS):
@@ -178,7 +223,7 @@ def _decorrelate(ensemble: Ensemble) -> _Solution:
             # Before likelihood is maximised, since it would blame an eclipse of a few bright stars on cloud.
             steering[patterns.eclipsing(ensemble.residuals_by_slot(frames, stars, fade=False))] = 0
         frames = start_frames(ensemble, stars, steering)
-    return _iterate(ensemble, _Solution(stars, frames, steering), MAX_STEPS)
+    return _Solution(stars, frames, steering)
 
 
 def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:

@@ -7,12 +7,13 @@ together, or strong evidence of the star's own. With neither, the star is left a
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from streamer.arrays import F32, F64, I64
 from streamer.jit import compiled
-from streamer.science.detrend import regressors, variability
+from streamer.science.detrend import regressors, seasons, variability
 from streamer.science.detrend.noise import Noise, fit_noise, whitener
 from streamer.science.detrend.regression import Columns
 from streamer.science.detrend.regressors import GROUP_OF, GROUPS, SCALES
@@ -118,6 +119,10 @@ class Stars:
     metadata: Mapping[str, F32]
     frames: Columns
 
+    @cached_property
+    def with_seasons(self) -> Columns:
+        return seasons.with_levels(self.frames, self.bjd_tdb)
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -200,7 +205,7 @@ class _Star:
     """One star's usable points, with its regressors scaled to priors of unit width."""
 
     def __init__(self, stars: Stars, row: int, own: F64) -> None:
-        frames = stars.frames
+        frames = stars.with_seasons
         variance = stars.mag_err[row].astype(np.float64) ** 2 + frames.variance
         usable = np.isfinite(stars.mag[row]) & (stars.mag_err[row] > 0) & np.isfinite(variance)
         self.bjd_tdb, self.mag = stars.bjd_tdb[usable], (stars.mag[row] - frames.offset)[usable]
@@ -250,7 +255,7 @@ def _products(rows: F64) -> F64:
 
 
 def _best_widths(evidence: Evidence, widths: F64, shared: bool) -> tuple[F64, F64, F64]:
-    """Finds the widths of greatest evidence by MacKay's iteration, for each star or for all. One of 0 stays 0.
+    """Finds the widths of greatest evidence by MacKay's iteration, for each star or all. A 0 stays 0.
 
     Also gives how many of each group's coefficients the data settle, and each star's odds for it.
     """

@@ -69,8 +69,7 @@ class Model:
     @property
     def usual_variance(self) -> float:
         """The variance of a typical point of the median star; infinite when no star has points."""
-        seen = self.stars.sums[:, 0] > 0
-        return float(np.median(self.stars.points[seen] / self.stars.sums[seen, 0])) if seen.any() else np.inf
+        return self.stars.usual_variance
 
     @property
     def cloudy(self) -> Mask:

@@ -63,6 +63,12 @@ class Rows:
         """How many points have weight in each row's fit."""
         return self.sums[:, POINTS]
 
+    @property
+    def usual_variance(self) -> float:
+        """The variance of a typical point of the median row; infinite when no row has points."""
+        seen = self.sums[:, 0] > 0
+        return float(np.median(self.points[seen] / self.sums[seen, 0])) if seen.any() else np.inf
+
     def normal(self) -> F64:
         """The normal matrices, [row, term, term]."""
         size = self.terms.shape[1]

@@ -164,12 +164,16 @@ def _least_offset(t: F64, x: F32, w: F32, level: float) -> float:
     return max(lowest, -highest, 0.0)
 
 
+def slot_starts(bjd_tdb: F64, slot_days: float = SLOT_DAYS) -> I64:
+    """Finds the first frame of each group that lies within a slot."""
+    return _slot_starts(bjd_tdb, slot_days)  # numba dispatches an omitted argument slowly
+
+
 @compiled
-def slot_starts(bjd_tdb: F64) -> I64:
-    """Finds the first frame of each group that lies within `SLOT_DAYS`."""
+def _slot_starts(bjd_tdb: F64, slot_days: float) -> I64:
     starts, count = np.empty(len(bjd_tdb), np.int64), 0
     for i in range(len(bjd_tdb)):
-        if count == 0 or bjd_tdb[i] - bjd_tdb[starts[count - 1]] > SLOT_DAYS:
+        if count == 0 or bjd_tdb[i] - bjd_tdb[starts[count - 1]] > slot_days:
             starts[count] = i
             count += 1
     return starts[:count]

@@ -8,6 +8,7 @@ import numpy as np
 
 from streamer.arrays import F64, I64
 from streamer.errors import InputError
+from streamer.settings import Science
 from streamer.settings.search import SearchSettings
 
 MAX_PERIODS = 2_000_000
@@ -24,6 +25,9 @@ _SOLAR_RADII_AT_ONE_DAY = 4.2083
 
 MASS_RADIUS_EXPONENT = 0.8
 """R = M^0.8 in solar units, the usual approximation for the lower main sequence."""
+
+BINS_A_TRANSIT = 8
+"""The fewest bins of fast data in the shortest trial duration, so that a bin is no longer than an ingress."""
 
 PEAK_SEPARATION_DURATIONS = 4
 """Two periods are one peak unless they drift apart by more transit durations than this over the baseline.
@@ -60,6 +64,15 @@ def expected_duration_days(period_days: float | F64, stellar_mass_msun: float) -
     orbit_rsun = _SOLAR_RADII_AT_ONE_DAY * (stellar_mass_msun * period_days**2) ** (1 / 3)
     duration_days: float | F64 = period_days / math.pi * stellar_mass_msun**MASS_RADIUS_EXPONENT / orbit_rsun
     return duration_days
+
+
+def bin_days(science: Science) -> float:
+    """The length of the bins in which fast data are searched and vetted."""
+    search = science.search
+    expected_days = expected_duration_days(search.min_period_days, search.stellar_mass_msun)
+    return min(
+        science.detrend.bin_minutes / 1440, min(search.duration_factors) * expected_days / BINS_A_TRANSIT
+    )
 
 
 def plan(bjd_tdb: F64, settings: SearchSettings) -> Grid:

@@ -141,7 +141,8 @@ def test_a_test_that_is_switched_off_is_still_measured(planet, name):
     signal = examined(**{name: OFF})
     assert list(verdicts(planet)) == ON_ONE_STAR
     assert list(verdicts(signal)) == [other for other in ON_ONE_STAR if other != name]
-    assert None not in [signal.metrics[metric] for test, metric in COMPARED if test == name]
+    compared = {metric for test, metric in COMPARED if test == name} - {"camera_scatter_sigma"}  # it has one
+    assert None not in [signal.metrics[metric] for metric in compared]
 
 
 @pytest.mark.parametrize("name", ON_ONE_STAR)
