@@ -62,7 +62,8 @@ def _from_table(path: Path, hdu: Any, header: dict[str, str]) -> Table:
         if key(column.name) == "time" and column.coord_type:
             header = header | {"timesys": column.coord_type, "trefpos": column.time_ref_pos or ""}
     data = hdu.data
-    first = {name: _values(data[:1], column) for name, column in stored.items()}
+    first_row = data[:1]
+    first = {name: _values(first_row, column) for name, column in stored.items()}
     shapes = {key(name): values.shape[1:] for name, values in first.items()}
     if any(len(shapes.get(name, ())) > 1 for name in _BRIGHTNESS):
         raise InputError(f"{path} holds pixels and not a light curve; it needs aperture photometry first")
@@ -87,7 +88,7 @@ def _from_table(path: Path, hdu: Any, header: dict[str, str]) -> Table:
     def read(names: Sequence[str]) -> Iterator[Batch]:
         for start in range(0, len(data), BATCH_ROWS):
             with parsing(path, "FITS"):
-                rows = data[start : start + BATCH_ROWS]
+                rows = data[start : start + BATCH_ROWS] if len(data) > BATCH_ROWS else data
                 columns = {name: cut(rows, *parts[name]) for name in names}
             yield Batch(columns)
 
