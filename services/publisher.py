@@ -25,6 +25,7 @@ _MAX_UNCONFIRMED = 8
 class Published:
     messages: int = 0
     nights: int = 0
+    """Each camera's count apart."""
     measurements: int = 0
     bad_values: int = 0
     """Those that the daemon will drop."""

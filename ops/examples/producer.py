@@ -1,9 +1,10 @@
 """Feed transit-streamer from a survey pipeline, a frame at a time. Copy this file and adapt `main`.
 
 It needs schemas/ and `pip install "kafka-python[crc32c]>=3.0.13" fastavro`, but not transit-streamer.
-Here a CSV table stands in for the pipeline: star_id, bjd_tdb, mag, mag_err, and optionally frame_id and flag.
+Here a CSV table stands in for the pipeline: star_id, bjd_tdb, mag, mag_err, and optionally frame_id,
+flag and the columns of METADATA.
 
-    python producer.py photometry.csv --field cam3 --longitude -17.88 --catalog catalog.csv
+    python producer.py photometry.csv --field f1 --camera palma --longitude -17.88 --catalog catalog.csv
 """
 
 import argparse
@@ -22,6 +23,7 @@ from kafka import KafkaProducer
 
 SCHEMAS = Path(__file__).resolve().parents[2] / "schemas"
 ROWS_PER_MESSAGE = 2500  # keeps blocks and catalogue rows, even in JSON, under Kafka's 1 MB
+METADATA = ("airmass", "fwhm", "sky", "pier_side", "x", "y")
 CATALOG_NUMBERS = ("ra", "dec", "vmag", "jmag", "hmag", "kmag", "pmra", "pmdec", "parallax", "teff", "radius")
 
 
@@ -32,12 +34,9 @@ def as_json(record):
 def as_avro(record):
     """Avro's single-object encoding: two marker bytes, the schema's fingerprint, then the record."""
     schema = json.loads((SCHEMAS / f"{record['schema']}.avsc").read_bytes())
-    if record["schema"] == "block.v1":
-        record = record | {
-            "mag": packed(record["mag"]),
-            "mag_err": packed(record["mag_err"]),
-            "flag": bytes(record["flag"]),
-        }
+    if record["schema"] == "block.v2":
+        numbers = {name: packed(record[name]) for name in ("mag", "mag_err", *METADATA) if name in record}
+        record = record | numbers | {"flag": bytes(record["flag"])}
     out = io.BytesIO()
     out.write(b"\xc3\x01" + bytes.fromhex(fingerprint(to_parsing_canonical_form(schema), "CRC-64-AVRO")))
     fastavro.schemaless_writer(out, schema, record)
@@ -59,13 +58,14 @@ def catalog_records(field_id, rows):
         yield {"schema": "catalog.v1", "field_id": field_id, "stars": stars}
 
 
-def night_records(field_id, night, frames):
+def night_records(field_id, camera, night, frames):
     """A block for each frame, then the end of the night, which starts the search."""
     for frame_id, rows in frames.items():
         for part in parts(rows):
             yield {
-                "schema": "block.v1",
+                "schema": "block.v2",
                 "field_id": field_id,
+                "camera": camera,
                 "night": night.isoformat(),
                 "frame_ids": [frame_id],
                 "bjd_tdb": [float(rows[0]["bjd_tdb"])],
@@ -73,10 +73,11 @@ def night_records(field_id, night, frames):
                 "mag": [number(row["mag"]) for row in part],
                 "mag_err": [number(row["mag_err"]) for row in part],
                 "flag": [int(bool(number(row.get("flag")))) for row in part],
-            }
+            } | {name: [number(row[name]) for row in part] for name in METADATA if name in rows[0]}
     yield {
-        "schema": "end_of_night.v1",
+        "schema": "end_of_night.v2",
         "field_id": field_id,
+        "camera": camera,
         "night": night.isoformat(),
         "frames": len(frames),
         "stars": len({row["star_id"] for rows in frames.values() for row in rows}),
@@ -105,7 +106,8 @@ def read_table(path):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("photometry", type=Path)
-    parser.add_argument("--field", required=True, help="one camera on one patch of sky")
+    parser.add_argument("--field", required=True, help="one patch of sky")
+    parser.add_argument("--camera", help="a site, detector or filter, if the field has several")
     parser.add_argument("--longitude", type=float, required=True, help="of the site, in degrees east")
     parser.add_argument("--catalog", type=Path)
     parser.add_argument("--encoding", choices=["avro", "json"], default="avro")
@@ -131,7 +133,7 @@ def main(arguments=None):
         if options.catalog:
             send(catalog_records(options.field, read_table(options.catalog)))
         for night in sorted(nights):
-            send(night_records(options.field, night, nights[night]))
+            send(night_records(options.field, options.camera, night, nights[night]))
     finally:
         producer.close()
 

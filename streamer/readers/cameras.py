@@ -6,6 +6,7 @@ from collections.abc import Collection
 from streamer.errors import InputError
 from streamer.limits import MAX_CAMERAS_PER_FIELD, MAX_ID_LENGTH
 from streamer.readers.measurements import UNLABELLED, Measurements
+from streamer.readers.table import key
 from streamer.text import printable
 
 _CHECKSUM_LENGTH = 9
@@ -49,4 +50,10 @@ def name_cameras(source: Measurements, groups: Collection[int]) -> dict[str, str
             f"each of {', '.join(map(repr, names[:9]))} is a camera; if a later run may hold only one of "
             "them, give every run --camera or --camera-column, so that it keeps its name"
         )
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(key(name), name)) != name:
+            source.notes.remark(
+                f"{other!r} and {name!r} are taken as two cameras; if they are one, spell it alike"
+            )
     return {name: known.get(name, name) for name in names}

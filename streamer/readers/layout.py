@@ -102,8 +102,8 @@ def find_layout(table: Table, options: ReadOptions, detrended: bool) -> Layout:
         if not (by_position or options.star_column) and _shares_times(table, clock, values[0], group_columns):
             raise InputError(  # it would be read as one noisy star
                 f"{table.path} has several values at each time. If they are of different stars, name the ids "
-                "with --star-column, or add the columns ra and dec; if the times were rounded, export them "
-                f"with all digits; {table.listing()}"
+                "with --star-column, or give each row's ra and dec in degrees; if the times were rounded, "
+                f"export them with all digits; {table.listing()}"
             )
     in_header = positions.direction(
         table.says("raobj", "objctra", "ra", "radeg", "ratarg", "raj2000", "alpha"),
@@ -143,7 +143,8 @@ def _group_columns(table: Table, product: Product, options: ReadOptions) -> tupl
     if (options.camera_column or "").lower() == NO_COLUMN:
         groups = [name for name in groups if name not in table.matching(vocabulary.CAMERA)]
     elif not camera and not options.only_group:  # whose use is to give one camera a field of its own
-        camera = next((name for name in table.matching(vocabulary.CAMERA) if name in groups), None)
+        named = (name for name in table.matching(vocabulary.CAMERA) if name in groups)
+        camera = next((name for name in named if any(cells.labels(table.sample(name))[1])), None)
     return camera, [name for name in dict.fromkeys([camera, *groups]) if name]
 
 

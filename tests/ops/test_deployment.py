@@ -18,13 +18,14 @@ SERVICES = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"]
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
-def test_systemd_accepts_the_unit(tmp_path):
-    unit = tmp_path / UNIT.name
-    text = UNIT.read_text().replace("/opt/streamer/bin/streamer", sys.executable)
+@pytest.mark.parametrize("source", sorted(UNIT.parent.glob("*.service")), ids=lambda path: path.stem)
+def test_systemd_accepts_the_unit(tmp_path, source):
+    unit = tmp_path / source.name.replace("@", "@field")
+    text = source.read_text().replace("/opt/streamer/bin/streamer", sys.executable)
     unit.write_text(re.sub(r"^#(?=\w+=)", "", text, flags=re.M))
     checked = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert checked.returncode == 0
-    assert UNIT.name not in checked.stderr
+    assert unit.name not in checked.stderr
 
 
 def test_the_unit_suits_its_settings():

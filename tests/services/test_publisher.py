@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from ops.examples import producer
 from streamer.catalog import CatalogStar
 from streamer.errors import ServiceError
 from streamer.messages.codec import decode, encode
@@ -111,6 +112,8 @@ def test_two_sites_that_send_frames_without_ids_agree_on_them(cli, broker, tmp_p
     ids = [dict(zip(b.photometry.mag[:, 0], b.photometry.star_ids, strict=True)) for b in (north, south)]
     assert (len(ids[0]), len(ids[1]), end.camera) == (4, 6, "south")
     assert ids[0].items() < ids[1].items()
+    listed = cli("catalog", "--field", "f", "--bootstrap", broker).out.splitlines()[1:]
+    assert {line.partition(",")[0] for line in listed} == set(ids[1].values())
 
 
 def test_of_two_additions_to_a_list_of_stars_the_first_counts(broker, monkeypatch):
@@ -132,3 +135,16 @@ def test_only_frames_without_ids_need_the_topic_of_stars(cli, broker, tmp_path):
     ran = cli("publish", bare, *flags)
     assert (ran.status, "--star-list keeps them in a file" in ran.err) == (1, True)
     assert cli("publish", bare, *flags, "--star-list", tmp_path / "stars.csv").status == 0
+
+
+@pytest.mark.parametrize("encode_as", [producer.as_avro, producer.as_json])
+def test_the_example_producer_names_its_camera_and_sends_metadata(encode_as):
+    rows = [
+        {"star_id": s, "bjd_tdb": "2460432.5", "mag": "11", "mag_err": "0.01", "x": x}
+        for s, x in ("a1", "b2")
+    ]
+    block, end = (
+        decode(encode_as(r)) for r in producer.night_records("f", "palma", date(2024, 5, 1), {"1": rows})
+    )
+    assert (block.photometry.camera, end.camera) == ("palma", "palma")
+    assert block.photometry.metadata["x"].tolist() == [[1], [2]]

@@ -10,9 +10,11 @@ import typer
 
 from streamer.errors import InputError
 
+from ..options import Bootstrap, Config, Overrides
 from ..reading import print_notes, reader_flags
 
 if TYPE_CHECKING:
+    from streamer.readers.catalog.sources import Sources
     from streamer.readers.options import ReadOptions
 
 PANEL = "Files"
@@ -31,6 +33,12 @@ def command(
         typer.Option(
             metavar="FILE",
             help="Your stars, whose ids are kept: a table of star_id, ra and dec, or their photometry.",
+        ),
+    ] = None,
+    field: Annotated[
+        str | None,
+        typer.Option(
+            help="Take your stars from the list that `publish` or `watch` has grown for this field."
         ),
     ] = None,
     output: Annotated[
@@ -57,6 +65,9 @@ def command(
         str | None,
         typer.Option(metavar="URL", help="A mirror of VizieR's TAP service.", rich_help_panel=_QUERY),
     ] = None,
+    bootstrap: Bootstrap = None,
+    config: Config = None,
+    overrides: Overrides = None,
     *,
     reading: "ReadOptions",
 ) -> None:
@@ -68,7 +79,9 @@ def command(
     from streamer.readers.formats import files_in, open_table
     from streamer.readers.notes import Notes
 
-    if not (tables or stars or query):
+    if stars and field:
+        raise InputError("give --stars or --field, not both")
+    if not (tables or stars or field or query):
         raise InputError("name an archive's table, or give --query or --stars")
     if not (0 < match_arcsec <= 60 and 0 <= neighbour_arcsec <= 3600 and -5 < faintest_mag < 40):
         raise InputError("--match-arcsec goes up to 60, --neighbour-arcsec to 3600 and --faintest-mag to 40")
@@ -88,6 +101,8 @@ def command(
 
     notes = Notes()
     own = monitored_stars(stars, replace(reading, match_arcsec=match_arcsec), notes) if stars else None
+    if field:
+        own = _listed(field, config, overrides, bootstrap)
     sources = [sources_in(open_table(path, reading.encoding), notes) for path in files]
     for archive in archives:
         if reading.position and radius_deg is not None:
@@ -111,3 +126,19 @@ def command(
         f"{len(own):,} stars and {len(catalog) - len(own):,} neighbours" if own else f"{len(catalog):,} stars"
     )
     print(f"Wrote {counted}" + (f" to {output}" if output else ""), file=sys.stderr)
+
+
+def _listed(
+    field_id: str, config: Path | None, overrides: list[str] | None, bootstrap: str | None
+) -> "Sources":
+    """The stars on a field's list in Kafka."""
+    from streamer.readers.catalog.sources import of_stars
+
+    from ...settings import load
+    from ...star_topic import TopicList
+
+    if stars := TopicList(load(config, overrides, bootstrap=bootstrap), field_id).stars():
+        return of_stars(stars)
+    raise InputError(
+        f"field {field_id!r} has no list of stars: no frames without ids were sent; give --stars"
+    )

@@ -1,6 +1,7 @@
 """`streamer replay`"""
 
 import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -20,9 +21,12 @@ from ..reading import (
 )
 
 if TYPE_CHECKING:
+    from streamer.catalog import CatalogStar
+    from streamer.photometry import Night
     from streamer.readers.options import ReadOptions
     from streamer.store.batch import Tally
     from streamer.store.database import Store
+    from streamer.store.renamed import UnnamedNights
 
 PANEL = "Stream"
 
@@ -58,7 +62,6 @@ def command(
     from streamer.store.folder import Folder
 
     from ...settings import load
-    from ..progress import track
 
     settings = load(
         config,
@@ -72,14 +75,14 @@ def command(
         folder.open_all()  # before the files are read, so that a busy store is told at once
         stars = load_catalog(catalog, reading)
         star_list = star_list or settings.data_dir / "star-lists" / f"{file_name(field)}.csv"
-        nights = Nights(files, _as_stored(reading, folder.find(field), field, star_list), stars)
+        nights = _read(files, reading, stars, folder.find(field), field, star_list)
         store = folder.find(field) or folder.find_retired(field) or folder.open(None)
         _print_unprinted(store, field)  # an interrupted run may have left some
         tally, updates = Tally(), 0
         for update in replay(
             store,
             field,
-            track(nights, "Replaying", len(nights)),
+            nights,
             stars,
             settings.science,
             settings.threads,
@@ -105,26 +108,51 @@ def command(
     )
 
 
-def _as_stored(
-    reading: "ReadOptions", store: "Store | None", field_id: str, star_list: Path
-) -> "ReadOptions":
-    """The options, with what the store knows of the field: its stars, catalogue and cameras."""
+def _read(
+    files: list[Path],
+    reading: "ReadOptions",
+    stars: "list[CatalogStar]",
+    store: "Store | None",
+    field_id: str,
+    star_list: Path,
+) -> "Iterator[Night]":
+    """Read the files now, with what the store knows of the field: its stars, catalogue and cameras."""
     from streamer.readers.star_list import FileList
     from streamer.store import ledger
     from streamer.store.catalog import StoredCatalog
+    from streamer.store.renamed import UnnamedNights
+
+    from ..progress import track
 
     held = None
     if store:
         with store.reading() as db:
             held = ledger.load(db, field_id)
     if not store or not held:
-        return replace(reading, star_list=FileList(star_list))
-    return replace(
+        nights = Nights(files, replace(reading, star_list=FileList(star_list)), stars)
+        return iter(track(nights, "Replaying", len(nights)))
+    options = replace(
         reading,
         known_cameras={name: name for name in held.cameras},
         star_list=FileList(star_list, list(held.stars)),
         stored_catalog=StoredCatalog(store, field_id, held.sequence),
     )
+    nights = Nights(files, options, stars)
+    tracked = iter(track(nights, "Replaying", len(nights)))
+    # With --camera the user says that it is another; without, the same command must add nothing twice.
+    return tracked if reading.camera else _unheld(tracked, UnnamedNights(store, held))
+
+
+def _unheld(nights: "Iterable[Night]", unnamed: "UnnamedNights") -> "Iterator[Night]":
+    passed_over = []
+    for night in nights:
+        if unnamed.hold(night):
+            passed_over.append(night.night)
+        else:
+            yield night
+    if passed_over:
+        held = f"{len(passed_over):,} nights from {passed_over[0]} that the unnamed camera holds already"
+        print_notes([f"passed over {held}; to store them under their cameras' names, withdraw them first"])
 
 
 def _print_unprinted(store: "Store", field_id: str) -> None:

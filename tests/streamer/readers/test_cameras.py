@@ -39,6 +39,7 @@ def cameras_of(found):
         ("camera", ["A", "B"], {"only_group": "B"}, [""]),
         ("camera", ["A", "B"], {"only_group": "B", "camera_column": "camera"}, ["B"]),
         ("filter", ["V"], {}, [""]),
+        ("filter,camera", ["V,"], {}, [""]),
         ("band2", ["V"], {"group_column": "band2"}, [""]),
         ("filter", ["V", "R"], {}, ["R", "V"]),
         ("filter", ["V"], {"camera_column": "filter"}, ["V"]),
@@ -104,6 +105,10 @@ def test_any_label_makes_a_camera_that_the_daemon_takes(write, nights):
     found, _ = nights(write(table("filter", "V\x7f", "x" * 200 + "1", "x" * 200 + "2")))
     sent = {decode(encode(next(night_messages("f", night)))).photometry.camera for night in found}
     assert len(sent) == 3
+
+
+def test_names_that_are_nearly_alike_are_pointed_out(write, nights):
+    assert "'North' and 'north' are taken as two" in nights(write(table("camera", "north", "North")))[1]
 
 
 def test_too_many_cameras_are_refused(write, nights):
