@@ -24,6 +24,8 @@ _HEAD_BYTES = 512
 class _Waiting:
     stamp: Stamp
     landed_at: float
+    first_stamp: Stamp
+    """Its time orders the files that were first seen together."""
     changed_at: float
     fault: str | None = None
 
@@ -51,7 +53,9 @@ class Landing:
             if sent.get(name) != stamp:
                 file = before.get(name)
                 if file is None or file.stamp != stamp:
-                    file = _Waiting(stamp, file.landed_at if file else now, now)
+                    file = _Waiting(
+                        stamp, file.landed_at if file else now, file.first_stamp if file else stamp, now
+                    )
                 self._waiting[name] = file
         self.set_aside = {
             name: file.fault
@@ -60,7 +64,7 @@ class Landing:
         }
         ready, self.is_busy = {}, False
         for name, file in sorted(
-            self._waiting.items(), key=lambda one: (one[1].landed_at, one[1].stamp[1], one[0])
+            self._waiting.items(), key=lambda one: (one[1].landed_at, one[1].first_stamp[1], one[0])
         ):
             still_seconds = now - file.changed_at
             if (

@@ -121,13 +121,11 @@ class Watcher:
             raise
         except Exception as error:
             files = {name: stamp for name, stamp in files.items() if self._journal.sent.get(name) != stamp}
-            sound = {name: stamp for name, stamp in files.items() if self._is_sound(name)}
-            if len(sound) < len(files):
-                if sound:
-                    self._take(sound, more_to_come)
-            elif not isinstance(error, InputError):
+            if sum(map(self._is_sound, files)) < len(files):
+                return  # the others come again, once a half-written one has had its time
+            if not isinstance(error, InputError):
                 raise
-            elif len(files) > 1:  # they do not go together
+            if len(files) > 1:  # they do not go together
                 for name, stamp in files.items():
                     self._take({name: stamp}, more_to_come)
             else:

@@ -151,6 +151,8 @@ class Sources:
                 only_counts &= counts[here["star"]].max() <= len(here)
                 here = here[np.isnan(first[here["star"], 0])]
                 first[here["star"]] = np.column_stack([here["ra"], here["dec"]])
+        if only_counts and listed and {star.star_id for star in listed}.isdisjoint(names):
+            return None  # the field has done without these numbers so far
         own = [
             CatalogStar(star_id=name, ra=ra, dec=dec)
             for name, (ra, dec) in zip(names, first.tolist(), strict=True)

@@ -39,7 +39,7 @@ class Value:
     """Set in a table that has a column for each star."""
     position: Direction | None = None
     corrected: bool = False
-    """Whether its pipeline has taken out the systematics."""
+    """Whether its pipeline has taken out all that metadata could. SuperWASP's and HAT's leave some."""
     metadata: Mapping[str, Quantity] = field(default_factory=dict)
 
 

@@ -32,8 +32,8 @@ def wasp(table: Table, detrended: bool) -> Product | None:
         [
             Value("flux2", True, "flux2err"),
             Value("mag2", False, "mag2err"),
-            Value("tammag2", False, "tammag2err", "flag", uncorrected, corrected=True),
-            Value("tamflux2", True, "tamflux2err", "flag", uncorrected, corrected=True),
+            Value("tammag2", False, "tammag2err", "flag", uncorrected),
+            Value("tamflux2", True, "tamflux2err", "flag", uncorrected),
         ],
         times={
             ("tmid",): TimeFormat(Place.SUN, "utc", zero_jd, SECOND_DAYS),
@@ -56,7 +56,7 @@ def hat(table: Table, detrended: bool) -> Product | None:
     best = re.search(r"\d{3}", table.says("lcbestaperture") or "")
     chosen = best[0] if best and best[0] in apertures else apertures[0]
     values = [
-        Value(stage + aperture, False, "aie" + aperture, "aiq" + aperture, corrected=stage in ("aep", "atf"))
+        Value(stage + aperture, False, "aie" + aperture, "aiq" + aperture)
         for stage in ("aim", "arm", "aep", "atf")
         for aperture in dict.fromkeys(apertures)
     ]

@@ -108,6 +108,20 @@ def test_a_night_near_the_date_line_keeps_one_date_and_a_filter_its_camera(pipel
     assert len({block.night for block in blocks if not block.photometry.camera}) == 1
 
 
+def test_a_half_written_file_is_not_overtaken_by_the_next_night(pipeline):
+    ids = {"star_id": list("abcdef")}
+    whole = as_fits(pipeline.folder / "0", JD, POSITIONS, MAGS, **ids).read_bytes()
+    (pipeline.folder / "0").write_bytes(whole[:5800])
+    pipeline.write("1", JD + 1, **ids)
+    journal, landing = Journal(pipeline.journal), Landing(pipeline.folder, 1)
+    watcher = Watcher(pipeline.settings, "f", ReadOptions(), landing, journal, "test", 1e6)
+    for now in range(6):
+        if now == 3:
+            (pipeline.folder / "0").write_bytes(whole)
+        watcher.step(landing.ready(journal.sent, now))
+    assert summary(pipeline.sent()) == [("", 24, (6, 1)), ("", 24, "end", 6, 1), ("", 25, (6, 1))]
+
+
 def test_the_command_sets_bad_files_aside_and_sends_nothing_twice(cli, broker, tmp_path):
     for number in range(3):
         as_fits(tmp_path / f"{number}.fits", JD + number / 100, POSITIONS, MAGS, NUMBER=np.arange(6))

@@ -131,6 +131,14 @@ def test_ids_last_from_run_to_run_and_new_stars_join(frames, nights, tmp_path, i
     assert {star.star_id for star in star_list.stars()} == set(later)
 
 
+def test_the_numbers_of_a_misplaced_frame_do_not_join_a_list(frames, nights, tmp_path):
+    star_list = FileList(tmp_path / "stars.csv")
+    nights(*frames(range(6), ids=running), star_list=star_list)
+    with pytest.raises(InputError, match="at no star's position"):
+        nights(*frames([6], ids=running, shift=(5000, 0)), star_list=star_list)
+    assert len(star_list.stars()) == 20
+
+
 def test_a_list_that_another_has_added_to_is_not_overwritten(tmp_path):
     one, other = catalog_of("ab", OFFSETS[:2])
     star_list = FileList(tmp_path / "stars.csv")
