@@ -170,7 +170,7 @@ def _of_lag(field: FieldFacts, camera: CameraFacts) -> _Found:
     last, newest = camera.last_word["night"], field.used_nights[-1]
     if (newest - max(last, camera.row["others_night"] or last)).days > _CAMERA_SILENT_DAYS:
         fault = f"has sent nothing since {last}, while the field's other cameras have sent {newest}"
-        yield "camera_silent", f"{fault}; check its producer, or send it {_REST} if it is resting"
+        yield "camera_silent", f"{fault}; check its producer, or have it send {_REST} if it is resting"
 
 
 def _begins_a_season(strays: Sequence[date]) -> bool:

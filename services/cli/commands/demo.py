@@ -18,7 +18,7 @@ PANEL = "Try it"
 def command(
     # The embedded broker holds the whole season in memory.
     stars: Annotated[int, typer.Option(min=20, max=20_000, help="Monitored stars.")] = 600,
-    nights: Annotated[int, typer.Option(min=1, max=150, help="Observed nights at each site.")] = 30,
+    nights: Annotated[int, typer.Option(min=1, max=150, help="Observed nights at each site.")] = 25,
     sites: Annotated[int, typer.Option(min=1, max=6, help="Sites around the world.")] = 2,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same survey.")] = 0,
     easy: Annotated[

@@ -38,5 +38,5 @@ def test_three_sites_at_their_own_pace_find_each_planet_once(kafka_site):
     assert len(run.found) == 3 and run.candidates == dict.fromkeys(run.found, 1)
     used = kafka_site.sql("SELECT camera, count(*) FROM night_quality WHERE status = 'used' GROUP BY ALL")
     assert dict(used) == {"": 10, "haleakala": 10, "hanle": 10}
-    assert kafka_site.sql("SELECT count(*) FROM closings WHERE cause = 'end_of_night'") == [(30,)]
-    assert kafka_site.sql("SELECT count(*) FROM quarantine") == [(0,)]
+    assert kafka_site.sql("SELECT cause, count(*) FROM closings GROUP BY ALL") == [("end_of_night", 30)]
+    assert kafka_site.sql("SELECT reason FROM quarantine") == []
