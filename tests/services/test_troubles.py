@@ -242,9 +242,13 @@ STATES = {
         lambda daemon, _: daemon.problems.clear(),
     ),
 }
+# Further cases of a camera's trouble, which the quick suite has no time for.
+SLOW = {"the unnamed camera short", "one camera's end alone", "a new camera's clock", "one camera at rest"}
 
 
-@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize(
+    "state", [pytest.param(state, marks=[pytest.mark.system] * (state in SLOW)) for state in STATES]
+)
 def test_a_trouble_is_reported_everywhere_until_it_is_cleared(daemon, cli, state):
     kind, cause, cure = STATES[state]
     cause(daemon)
