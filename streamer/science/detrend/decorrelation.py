@@ -40,7 +40,6 @@ _NOISE_ROUNDS, _WIDTH_STEPS = 2, 12
 """Rounds of a star's noise and coefficients, and steps of the priors' widths. More converge further."""
 
 TERMS = len(GROUP_OF)
-_MEMBER = np.eye(len(GROUPS))[GROUP_OF]
 
 
 @dataclass(frozen=True)
@@ -163,10 +162,10 @@ def measure(stars: Stars) -> Evidence:
 def field_widths(evidence: Evidence) -> F64:
     """Finds the spread of each group's coefficients over a field's stars; 0 for one that the field lacks."""
     widths = np.full((1, len(GROUPS)), _WIDE_MAG)
-    present = np.einsum("skk->sk", evidence.normal) > 0
+    present = np.sign(np.einsum("skk->sk", evidence.normal))
     while True:
         widths, settled, odds = _best_widths(evidence, widths, shared=True)
-        share = settled[0] / np.maximum(present.sum(axis=0) @ _MEMBER, 1)
+        share = settled[0] / np.maximum(_by_group(present).sum(axis=0), 1)
         weak = (widths[0] > 0) & ((share < FIELD_SHARE) | (odds.sum(axis=0) < _FIELD_EVIDENCE))
         if not weak.any():
             return np.asarray(widths[0])
@@ -184,7 +183,7 @@ def fit(evidence: Evidence, field: F64 | None = None) -> Decorrelation:
         odds = _posterior(evidence, widths)[2]
     widths = _best_widths(evidence, widths, shared=False)[0]
     if field is not None:
-        widths = np.maximum(widths, field * (np.einsum("skk->sk", evidence.normal) @ _MEMBER > 0))
+        widths = np.maximum(widths, field * (_by_group(np.einsum("skk->sk", evidence.normal)) > 0))
     return Decorrelation(evidence.scaling, widths, _posterior(evidence, widths)[0], evidence.noise)
 
 
@@ -254,6 +253,11 @@ def _products(rows: F64) -> F64:
     return sums
 
 
+def _by_group(values: F64) -> F64:
+    """Sums [star, term] over each group's terms."""
+    return np.add.reduceat(values, np.searchsorted(GROUP_OF, np.arange(len(GROUPS))), axis=1)
+
+
 def _best_widths(evidence: Evidence, widths: F64, shared: bool) -> tuple[F64, F64, F64]:
     """Finds the widths of greatest evidence by MacKay's iteration, for each star or all. A 0 stays 0.
 
@@ -261,7 +265,7 @@ def _best_widths(evidence: Evidence, widths: F64, shared: bool) -> tuple[F64, F6
     """
     for _ in range(_WIDTH_STEPS):
         coefficients, settled, odds = _posterior(evidence, widths)
-        squares = coefficients**2 @ _MEMBER
+        squares = _by_group(coefficients**2)
         if shared:
             squares, settled = squares.sum(axis=0, keepdims=True), settled.sum(axis=0, keepdims=True)
         widths = np.sqrt(squares / np.maximum(settled, 1e-12)) * (settled > 1e-6)
@@ -273,9 +277,10 @@ def _posterior(evidence: Evidence, widths: F64) -> tuple[F64, F64, F64]:
     scale = widths[:, GROUP_OF]
     covariance = np.linalg.inv(evidence.normal * scale[:, :, None] * scale[:, None, :] + np.eye(TERMS))
     amounts = np.einsum("skl,sl->sk", covariance, evidence.pull * scale)
-    settled = (1 - np.einsum("skk->sk", covariance)) @ _MEMBER
+    settled = _by_group(1 - np.einsum("skk->sk", covariance))
     odds = np.empty((len(amounts), len(GROUPS)))
-    for group, terms in enumerate(map(np.flatnonzero, _MEMBER.T)):
+    for group in range(len(GROUPS)):
+        terms = np.flatnonzero(group == GROUP_OF)
         # The ratio of Savage and Dickey: how much less likely the data have made coefficients of zero.
         own, value = covariance[:, terms[:, None], terms], amounts[:, terms]
         chi2 = np.einsum("sk,sk->s", value, np.linalg.solve(own, value[..., None])[..., 0])
