@@ -55,7 +55,11 @@ class Operation(Generic[Arguments, Reply]):
     @cached_property
     def _call(self) -> type[BaseModel]:
         hints = get_type_hints(self.function)
-        fields: dict[str, Any] = {name: (hints[name], ...) for name in self._signature.parameters}
+        # An older client leaves out the arguments that were added since, so each of those has a default.
+        fields: dict[str, Any] = {
+            name: (hints[name], ... if given.default is given.empty else given.default)
+            for name, given in self._signature.parameters.items()
+        }
         return create_model("Call", __config__=ConfigDict(extra="forbid"), **fields)
 
     @cached_property

@@ -34,6 +34,9 @@ _FIELD_EVIDENCE = 10.0
 """Twice the log odds that the field's stars must give it together, which binds only if they are few."""
 _DIP_REACH_DAYS = 1 / 24
 """A point is weighed down if the mean of those within this of it deviates: half a transit."""
+_DOUBTED = 0.3
+"""A point keeps its whole weight down to this biweight, at 2.7σ. Weighing ordinary points by their residuals
+would understate the noise, and so overstate the evidence."""
 _WIDE_MAG = 0.03
 """The width of a prior that hardly binds a coefficient."""
 _NOISE_ROUNDS, _WIDTH_STEPS = 2, 12
@@ -215,7 +218,8 @@ class _Star:
 
     def variance_beside_dips(self, residual: F64) -> F64:
         """Gives the points' variances, raised where they or their neighbours' mean deviate."""
-        return 1 / variability.believed(self.bjd_tdb, residual, 1 / self._variance, _DIP_REACH_DAYS)
+        weight = variability.believed(self.bjd_tdb, residual, 1 / self._variance, _DIP_REACH_DAYS)
+        return np.maximum(_DOUBTED / weight, self._variance)
 
     def less(self, amounts: F64) -> F64:
         """Gives the residuals of a plain fit of the frames' terms, with these amounts of the regressors."""

@@ -65,7 +65,7 @@ def test_errors_that_follow_position_go_and_a_transit_stays():
 
 def test_a_field_without_such_errors_is_left_as_it_is():
     ignored, used = left(field(False), settings=DetrendSettings(metadata=False)), left(field(False))
-    assert np.mean((ignored.mag == used.mag).all(axis=1)) > 0.85
+    assert len(batch.fit(field(False), DEFAULT).decorrelation.rows()) <= 4
     np.testing.assert_allclose(used.after.rms_mag, ignored.after.rms_mag, rtol=0.03)
 
 
