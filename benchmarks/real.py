@@ -41,11 +41,20 @@ DEEP_PPM = 2000
 PERIOD_TOLERANCE = 0.005
 
 HATNET = ("--time-format", "jd-2400000")
+NO_METADATA = ("--set", "detrend.metadata=false")
 CURVES = [
     ("WASP-12 b, TAMFLUX2", 1.0914222, "planets/wasp12.fits", ()),
     ("WASP-12 b, FLUX2", 1.0914222, "planets/wasp12.fits", ("--flux-column", "FLUX2")),
+    ("The same without metadata", 1.0914222, "planets/wasp12.fits", ("--flux-column", "FLUX2", *NO_METADATA)),
     ("HATS-19 b, TFA", 4.569673, "planets/HATS-19b-hatlc.csv.gz", ()),
     ("HATS-19 b, EPD", 4.569673, "planets/HATS-19b-hatlc.csv.gz", ("--mag-column", "aep_000")),
+    ("HATS-19 b, uncorrected", 4.569673, "planets/HATS-19b-hatlc.csv.gz", ("--mag-column", "arm_000")),
+    (
+        "The same without metadata",
+        4.569673,
+        "planets/HATS-19b-hatlc.csv.gz",
+        ("--mag-column", "arm_000", *NO_METADATA),
+    ),
     ("HAT-199-0058391, binary", 1.073186, "binaries/HAT-199-0058391.txt", HATNET),
     ("HAT-199-0076100, binary", 2.404380, "binaries/HAT-199-0076100.txt", HATNET),
     ("EBLM J0113+31, binary", 14.2769001, "binaries/EBLM_J0113+31_WASP_table5.dat", ("--max-period", "20")),

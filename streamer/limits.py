@@ -20,7 +20,9 @@ MAX_STARS_PER_FIELD = 2_000_000
 MAX_CATALOG_ROWS_PER_FIELD = 10_000_000
 MAX_FRAMES_PER_NIGHT = 20_000
 """Of one camera."""
-MAX_FRAMES_PER_FIELD = 500_000
+MAX_FRAMES_PER_CAMERA = 500_000
+"""Two hundred nights at 13 seconds."""
+MAX_FRAMES_PER_FIELD = 2_000_000
 
 MAX_QUARANTINE_ENTRIES = 10_000
 """In one partition's store. Past this or the next, the oldest are only on the dead-letter topic."""

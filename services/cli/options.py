@@ -14,7 +14,7 @@ Overrides = Annotated[
 ]
 DataDir = Annotated[Path | None, typer.Option("--data-dir", help="Folder of the store.")]
 Bootstrap = Annotated[str | None, typer.Option("--bootstrap", metavar="HOST:PORT", help="Kafka broker.")]
-FieldId = Annotated[str, typer.Option("--field", help="One camera on one patch of sky.")]
+FieldId = Annotated[str, typer.Option("--field", help="One patch of sky, with all its cameras.")]
 MinPeriod = Annotated[float | None, typer.Option("--min-period", help="Shortest period, in days.")]
 MaxPeriod = Annotated[float | None, typer.Option("--max-period", help="Longest period, in days.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for scripts.")]

@@ -60,9 +60,11 @@ def _identify_frames(camera: CameraLedger, block: Block) -> list[Frame]:
 def _check_limits(camera: CameraLedger, night: date, stars: I64, frames: list[Frame]) -> None:
     ledger, new_frames = camera.owner, sum(frame.frame == _UNKNOWN for frame in frames)
     tonight = camera.nights[night].frames if night in camera.nights else 0
+    own = sum(state.frames for state in camera.nights.values())
     for count, limit, what in (
         (len(ledger.stars) + np.count_nonzero(stars == _UNKNOWN), limits.MAX_STARS_PER_FIELD, "stars"),
         (ledger.frame_count + new_frames, limits.MAX_FRAMES_PER_FIELD, "frames"),
+        (own + new_frames, limits.MAX_FRAMES_PER_CAMERA, "frames from one camera"),
         (tonight + new_frames, limits.MAX_FRAMES_PER_NIGHT, f"frames on {night}"),
     ):
         if count > limit:

@@ -8,6 +8,7 @@ import numpy as np
 from streamer import __version__
 from streamer.arrays import F64
 from streamer.views.star_records import Curve
+from streamer.views.words import spreadsheet_text
 
 
 def as_csv(curve: Curve) -> str:
@@ -17,7 +18,11 @@ def as_csv(curve: Curve) -> str:
     np.savetxt(
         out, np.column_stack(list(columns.values())), layout, ",", header=",".join(columns), comments=""
     )
-    return out.getvalue()
+    if not curve.cameras:
+        return out.getvalue()
+    cells = ['"' + spreadsheet_text(name).replace('"', '""') + '"' for name in curve.cameras]
+    last = ["camera", *(cells[place] for place in curve.camera)]
+    return "".join(f"{line},{cell}\n" for line, cell in zip(out.getvalue().splitlines(), last, strict=True))
 
 
 def as_fits(curve: Curve) -> bytes:
@@ -30,13 +35,15 @@ def as_fits(curve: Curve) -> bytes:
     primary.header["FIELD"] = _ascii(curve.field_id)
     if curve.ra_deg is not None:
         primary.header.update(RADESYS="ICRS", RA_OBJ=curve.ra_deg, DEC_OBJ=curve.dec_deg)
+    names = np.array([_ascii(name) for name in curve.cameras], str)[curve.camera]
     table = fits.BinTableHDU.from_columns(
         [
             fits.Column("TIME", "D", "d", array=values)
             if name == "bjd_tdb"
             else fits.Column(name.upper(), "D", "mag" if "mag" in name else None, array=values)
             for name, values in _columns(curve).items()
-        ],
+        ]
+        + ([fits.Column("CAMERA", f"{max(names.itemsize // 4, 1)}A", array=names)] if len(names) else []),
         name="LIGHTCURVE",
     )
     table.header.update(TIMESYS="TDB", JDREF=0.0, TIMEUNIT="d", TREFPOS="BARYCENTER")

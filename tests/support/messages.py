@@ -11,10 +11,14 @@ from streamer.photometry import Night, Photometry
 SCHEMAS = files("streamer.schemas")
 
 
+def versioned(name):
+    """Version 1, unless the name gives another."""
+    return name if ".v" in name else f"{name}.v1"
+
+
 def example(name, **changes):
-    """A shipped example as a dict; of version 1, unless the name gives another."""
-    stem = name if ".v" in name else f"{name}.v1"
-    return json.loads((SCHEMAS / "examples" / f"{stem}.json").read_bytes()) | changes
+    """A shipped example as a dict."""
+    return json.loads((SCHEMAS / "examples" / f"{versioned(name)}.json").read_bytes()) | changes
 
 
 def noisy_night(stars, frames, star_id="star-{}", frame_id="frame-{}"):

@@ -219,7 +219,7 @@ class _Star:
     def variance_beside_dips(self, residual: F64) -> F64:
         """Gives the points' variances, raised where they or their neighbours' mean deviate."""
         weight = variability.believed(self.bjd_tdb, residual, 1 / self._variance, _DIP_REACH_DAYS)
-        return np.maximum(_DOUBTED / weight, self._variance)
+        return np.asarray(np.maximum(_DOUBTED / weight, self._variance))
 
     def less(self, amounts: F64) -> F64:
         """Gives the residuals of a plain fit of the frames' terms, with these amounts of the regressors."""

@@ -12,13 +12,15 @@ from streamer.messages.alert import Alert, alert_about
 from streamer.messages.codec import decode
 from streamer.messages.json_schemas import json_schemas
 from streamer.science.signal import Host, Signal
-from tests.support.messages import ADDED, SCHEMAS, example
+from tests.support.messages import ADDED, SCHEMAS, example, versioned
 
 # Producers in the field send these. A schema that changes its fingerprint must be a new version.
 FINGERPRINTS = {
     "block": "cfe16e30cdf98ff8",
     "end_of_night": "158b37d9a2106b7d",
     "catalog": "c4136ac3921f6326",
+    "block.v2": "888e2199e87d89d8",
+    "end_of_night.v2": "0276a0df8e624929",
 }
 
 
@@ -27,7 +29,7 @@ def shipped(name):
 
 
 def validator(kind):
-    schema = shipped(f"{kind}.v1.schema.json")
+    schema = shipped(f"{versioned(kind)}.schema.json")
     Draft202012Validator.check_schema(schema)
     return Draft202012Validator(schema, format_checker=Draft202012Validator.FORMAT_CHECKER)
 
@@ -44,7 +46,7 @@ def test_the_example_fits_its_json_schema(kind):
 
 @pytest.mark.parametrize("kind", FINGERPRINTS)
 def test_the_avro_example_says_the_same_as_the_json_one(kind):
-    raw = (SCHEMAS / "examples" / f"{kind}.v1.avro").read_bytes()
+    raw = (SCHEMAS / "examples" / f"{versioned(kind)}.avro").read_bytes()
     assert raw[:10].hex() == "c301" + FINGERPRINTS[kind]
     assert_equal(asdict(decode(raw)), asdict(decode(json.dumps(example(kind)).encode())))
 

@@ -106,6 +106,7 @@ def test_a_bad_value_costs_only_its_point_and_is_counted(stream):
         ("MAX_STARS_PER_FIELD", 4, block(1)),
         ("MAX_FRAMES_PER_NIGHT", 5, block(0, [4, 5])),
         ("MAX_FRAMES_PER_FIELD", 7, block(1)),
+        ("MAX_FRAMES_PER_CAMERA", 7, block(1)),
         ("MAX_FIELDS", 1, block(0, field_id="another")),
         (
             "MAX_CATALOG_ROWS_PER_FIELD",
