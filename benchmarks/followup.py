@@ -18,6 +18,7 @@ from streamer.candidates import life
 from streamer.candidates.records import Candidate
 from streamer.photometry import LightCurve
 from streamer.science.detrend import batch
+from streamer.science.detrend.model import Camera
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
 from streamer.science.fit.followup.curve import condensed
@@ -52,7 +53,7 @@ def planets(scenario: Scenario) -> Iterator[Planet]:
     season = simulate(scenario)
     data = season.field_data()
     context = Context(season.catalog, reference=CENTRE)
-    findings = examine_field(data, batch.fit(data, SCIENCE.detrend), context, SCIENCE)
+    findings = examine_field([Camera(data, batch.fit(data, SCIENCE.detrend))], context, SCIENCE)
     truths = {truth.star_id: truth for truth in season.truth if truth.kind == "planet"}
     last = float(data.bjd_tdb[-1])
     for candidate in life.advance("field", date.max, last, [], findings, SCIENCE)[0]:
@@ -127,6 +128,7 @@ def confirm(planet: Planet, partial: bool, rng: np.random.Generator) -> dict[str
         "was right": planet.right,
     }
     row["right"] = match(truth, new) == "right"
+    row["lost its period"] = planet.right and not row["right"]
     if not (followup.transit_bjd_tdb and followup.transit_err_days and row["timed"] and row["right"]):
         return dict(row)
     # A straight line through the survey's epoch and this transit, beside the survey's own period.

@@ -126,6 +126,13 @@ def test_a_transit_of_another_depth_is_remarked_on_and_does_not_retract(planet, 
     assert story.last.depth_mag == pytest.approx(depth_mag, rel=0.2)
 
 
+@pytest.mark.parametrize("duration_days", [0.045, 0.19])
+def test_a_transit_of_another_duration_is_not_taken_for_a_flat_curve(planet, duration_days):
+    story = Story(planet)
+    assert story.attach(night(at(30), duration_days)) == "update"
+    assert abs(story.last.transit_bjd_tdb - at(30)) < 3 / 1440
+
+
 def test_each_filter_has_its_own_level_and_airmass_is_taken_out(planet):
     one = night(at(30))
     airmass = 1 + 60 * (one.bjd_tdb - at(30) - 0.02) ** 2

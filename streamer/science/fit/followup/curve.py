@@ -22,6 +22,8 @@ _OUTLIER_SIGMA, _OUTLIER_WINDOW = 5.0, 7
 _GAP_DAYS = 0.2
 """After a longer pause the telescope has been pointed anew."""
 _MAD_TO_SIGMA = 1.4826
+_LEAST_ERROR_SCALE = 0.2
+"""A curve that is smoother than this has been rounded or filtered, and is not that precise."""
 
 
 def condensed(curve: LightCurve) -> LightCurve:
@@ -74,9 +76,9 @@ def visits_of(curve: LightCurve, longest_days: float) -> Iterator[list[I64]]:
 
 
 def error_scale(mag: F64, mag_err: F64) -> float:
-    """Gives the scatter from point to point over the stated errors; 1 for a curve that has no scatter."""
+    """Gives the scatter from point to point over the stated errors."""
     steps = np.diff(mag) / np.hypot(mag_err[1:], mag_err[:-1])
-    return _MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))) or 1.0
+    return max(_MAD_TO_SIGMA * float(np.median(np.abs(steps - np.median(steps)))), _LEAST_ERROR_SCALE)
 
 
 def _outliers(mag: F64, mag_err: F64, group: I64) -> Mask:

@@ -23,7 +23,10 @@ _DURATION_WIDTHS = (0.15, 0.3)
 """Bounds on the prior of the duration, as shares of it. Between them it is twice the survey's error."""
 _SHORTEST_SHARE = 0.2
 _TRIALS_A_DURATION = 12
-_SCANNED_SIGMAS = (-1.6, -0.8, 0.0, 0.8, 1.6)
+_SCANNED_SIGMAS = np.array([-1.6, -0.8, 0.0, 0.8, 1.6])
+_UNLIKELY_DURATIONS, _UNLIKELY = np.array([0.35, 0.5, 1.5, 1.8, 2.15, 2.6]), 0.003
+"""In the survey's durations, and the prior of each beside that one's. A survey that saw only parts of its
+transits can be this far out, and such a transit must not pass for a flat curve."""
 _SCANNED_SHAPES = (1, 5)
 
 _WORTH_TIMING = math.log(20)
@@ -31,7 +34,9 @@ _WORTH_TIMING = math.log(20)
 _LEAST_DEPTH_SIGMA = 3.0
 _LEAST_SEEN_SHARE, _FEWEST_INSIDE = 0.15, 3
 """Of a transit. A few low points at the end of a night are more often dawn or cloud."""
-_SAMPLES, _ENOUGH_SAMPLES, _MOST_ROUNDS = 1024, 100, 8
+_SAMPLES, _ENOUGH_SAMPLES, _MOST_ROUNDS = 1024, 50, 8
+_PROPOSAL_WIDENING = 3.0
+"""In variance. Samples must be drawn more widely than the result, or its tails are lost."""
 _UNCORRECTED_DAYS = 6 / 1440
 """The error of a time that is not barycentric."""
 
@@ -65,10 +70,13 @@ def evenly(count: int) -> F64:
 def _measure(cameras: Sequence[Likelihood], duration: float, width: float, barycentric: bool) -> Visit:
     times = np.concatenate([camera.bjd_tdb for camera in cameras])
     middles = np.arange(times.min() - duration, times.max() + duration, duration / _TRIALS_A_DURATION)
-    middle, sigma, shape = np.meshgrid(middles, _SCANNED_SIGMAS, _SCANNED_SHAPES, indexing="ij")
-    trials = Trials(middle.ravel(), duration + width * sigma.ravel(), shape.ravel())
-    scan = np.sum([camera.odds(trials).log_odds for camera in cameras], axis=0) - sigma.ravel() ** 2 / 2
-    log_odds = logsumexp(scan.reshape(len(middles), -1), axis=1) - logsumexp(-(sigma[0] ** 2) / 2)
+    durations = np.append(duration + width * _SCANNED_SIGMAS, duration * _UNLIKELY_DURATIONS)
+    log_prior = np.append(-(_SCANNED_SIGMAS**2) / 2, np.full(len(_UNLIKELY_DURATIONS), math.log(_UNLIKELY)))
+    middle, length, shape = np.meshgrid(middles, durations, _SCANNED_SHAPES, indexing="ij")
+    trials = Trials(middle.ravel(), length.ravel(), shape.ravel())
+    scan = np.sum([camera.odds(trials).log_odds for camera in cameras], axis=0).reshape(middle.shape)
+    scan += (log_prior - logsumexp(log_prior) - math.log(len(_SCANNED_SHAPES)))[:, None]
+    log_odds = logsumexp(scan, axis=(1, 2))
 
     timing, transit = None, None
     if log_odds.max() > _WORTH_TIMING:
@@ -112,12 +120,10 @@ def _time_transit(
         offsets = samples - mean[:, None]
         # Few samples understate the spread, so some of the last round's is kept.
         covariance = offsets * weight @ offsets.T + proposal / (4 * effective**2)
-        if (
-            effective >= _ENOUGH_SAMPLES
-            and np.linalg.eigvals(np.linalg.solve(proposal, covariance)).max() < 0.7
-        ):
+        filled = np.linalg.eigvals(np.linalg.solve(proposal, covariance)).real.max()
+        if effective >= _ENOUGH_SAMPLES and filled < 2 / _PROPOSAL_WIDENING:
             break
-        proposal = 3 * covariance
+        proposal = _PROPOSAL_WIDENING * covariance
 
     depths = np.array([one.depth_mag @ weight for one in odds])
     variances = np.array(
