@@ -19,6 +19,7 @@ from streamer.science.fit.followup.records import FollowUp
 from streamer.science.fit.followup.visit import measure_visits
 from streamer.science.signal import Alias, Outcome
 from streamer.settings import Science
+from streamer.simulate.eclipse import Eclipse
 from tests.support.followups import night
 from tests.support.transits import PLANET, dips, ground_times, signals
 
@@ -126,7 +127,7 @@ def test_a_transit_of_another_depth_is_remarked_on_and_does_not_retract(planet, 
     assert story.last.depth_mag == pytest.approx(depth_mag, rel=0.2)
 
 
-@pytest.mark.parametrize("duration_days", [0.045, 0.19])
+@pytest.mark.parametrize("duration_days", [0.045, 0.17])
 def test_a_transit_of_another_duration_is_not_taken_for_a_flat_curve(planet, duration_days):
     story = Story(planet)
     assert story.attach(night(at(30), duration_days)) == "update"
@@ -244,7 +245,7 @@ def test_the_filtered_fit_is_that_of_the_whole_covariance_matrix():
     model = likelihood._model(terms, 0.6, 0.025)
     red = (0.6 * likelihood.mag_err[0]) ** 2 * np.exp(-np.abs(curve.bjd_tdb[:, None] - curve.bjd_tdb) / 0.025)
     covariance = np.diag(likelihood.mag_err**2) + red + terms.T @ terms
-    [shape] = Trials(np.array([at(0)]), np.array([0.1]), np.array([1])).dimming(curve.bjd_tdb)
+    [shape] = Trials(np.array([at(0)]), np.array([0.1]), np.array([1])).dimming(curve.bjd_tdb, 0.015)
     assert model.chi2(model.whiten(shape)) == pytest.approx(
         shape @ np.linalg.solve(covariance, shape), rel=1e-6
     )
@@ -266,3 +267,13 @@ def test_a_long_fast_run_is_binned_to_the_limit_and_a_longer_one_refused():
     assert binned.metadata["x"] == pytest.approx(binned.bjd_tdb, abs=0.01)
     with pytest.raises(InputError, match="attach it in parts"):
         condensed(run(50))
+
+
+def test_a_lone_ingress_of_a_large_planet_does_not_pretend_to_know_the_duration(planet):
+    eclipse, flat = Eclipse(PERIOD, EPOCH, 7.0, 0.22, 0.5), night(at(30), depth_mag=0, hours=(-2.5, 0.3))
+    deep = planet.model_copy(
+        update={"depth_mag": eclipse.depth_mag, "duration_hours": 24 * eclipse.duration_days}
+    )
+    [visit] = measure_visits(replace(flat, mag=flat.mag + eclipse.dimming_mag(flat.bjd_tdb)), deep)
+    assert abs(visit.timing.duration_days - eclipse.duration_days) < 2 * visit.timing.duration_err_days
+    assert abs(visit.timing.bjd_tdb - at(30)) < 2 * visit.timing.err_days

@@ -40,7 +40,7 @@ _DETECTED = math.log(100)
 _UNDENIABLE = math.log(1e4)
 """The odds from which a dip is real wherever it lies."""
 _REACH_SIGMA = 6.0
-"""A dip further than this from the prediction, and than one duration, is not that transit."""
+"""A dip further than this from the prediction, and than half a duration, is not that transit."""
 _RULED_OUT, _LET_BACK_IN = 0.02, 0.5
 """Odds of a period against no transit. The gap keeps later survey nights from toppling a ruling."""
 _MOST_UNTIMED = math.log(5)
@@ -221,7 +221,7 @@ def _cycle_counts(solution: Solution, visit: Visit, timing: Timing) -> Iterator[
     )
     for counted in map(nearest.at_cycle, range(-reach, reach + 1)):
         late, spread = float(seen - row @ counted.mean), float(row @ counted.covariance @ row + variance)
-        if abs(late) < max(_REACH_SIGMA * math.sqrt(spread), timing.duration_days):
+        if abs(late) < max(_REACH_SIGMA * math.sqrt(spread), timing.duration_days / 2):
             chi2 = late**2 / spread
             log_density = (
                 -(_FREEDOM + 1) / 2 * math.log1p(chi2 / _FREEDOM) - math.log(2 * math.pi * spread) / 2

@@ -18,10 +18,13 @@ from streamer.science.detrend.noise import Noise, Whitener, whitener
 from streamer.science.fit.box import softened_box
 from streamer.science.fit.followup.curve import error_scale
 
-SHAPES = ((0.0, 0.1), (0.0, 0.6), (0.5, 0.35), (0.55, 0.65), (0.75, 0.55), (0.87, 0.55), (0.97, 0.55))
-"""Impact parameter and linear limb darkening: from a box in the infrared to a grazing V."""
-_RADIUS_RATIO = 0.11
-"""A hot Jupiter's. Another changes the shape much as another impact parameter does."""
+_IMPACTS = (0.0, 0.25, 0.4, 0.55, 0.65, 0.75, 0.83, 0.9, 0.98)
+SHAPES = (*product(_IMPACTS, [0.6], [1.1]), *product(_IMPACTS, [0.35], [0.9]), (0.0, 0.05, 0.8))
+"""Impact parameter, linear limb darkening, and the planet's size over what the survey's depth implies.
+
+They run from a U to a grazing V, in steps so small that a lone ingress cannot pretend to tell the duration.
+"""
+_RADIUS_RATIOS = (0.05, 0.35)
 
 _RED_OVER_WHITE = 0.15 * 2.0 ** np.arange(7)
 _USUAL_RED_OVER_WHITE, _RED_LOG_WIDTH = 0.6, 1.1
@@ -49,11 +52,13 @@ class Trials:
     shape: I64
     """Places in `SHAPES`."""
 
-    def dimming(self, bjd_tdb: F64) -> F64:
+    def dimming(self, bjd_tdb: F64, depth_mag: float) -> F64:
         """Gives [trial, point], scaled so that a depth means what it does for the survey's softened box."""
         offset = np.abs(bjd_tdb - self.bjd_tdb[:, None]) / self.duration_days[:, None]
+        radius_ratio = round(float(np.clip(math.sqrt(depth_mag), *_RADIUS_RATIOS)), 2)
         for shape in np.unique(self.shape).tolist():
-            offset[self.shape == shape] = np.interp(offset[self.shape == shape], *_profile(shape))
+            own = self.shape == shape
+            offset[own] = np.interp(offset[own], *_profile(shape, radius_ratio))
         return offset
 
 
@@ -116,7 +121,7 @@ class Likelihood:
         if transit:
             log_fit, depth, _ = self._fits(transit)
             best = int(log_fit.argmax())
-            dimming = depth[best, 0] * transit.dimming(self.bjd_tdb)[0]
+            dimming = depth[best, 0] * transit.dimming(self.bjd_tdb, self._depth_mag)[0]
         model = self._models[best]
         return np.asarray(self._mag - model.baseline @ model.whiten(self._mag - dimming) @ model.to_terms)
 
@@ -140,7 +145,7 @@ class Likelihood:
 
     def _fits(self, trials: Trials) -> tuple[F64, F64, F64]:
         """Gives the log likelihood, the depth and its variance, each as [noise model, trial]."""
-        dimming, rows = trials.dimming(self.bjd_tdb), []
+        dimming, rows = trials.dimming(self.bjd_tdb, self._depth_mag), []
         for model in self._models:
             white = model.whiten(dimming)
             pull = white @ (model.mag - model.baseline @ model.mag @ model.baseline)
@@ -164,9 +169,10 @@ def _standardised(values: F64) -> F64:
 
 
 @cache
-def _profile(shape: int) -> tuple[F64, F64]:
+def _profile(shape: int, radius_ratio: float) -> tuple[F64, F64]:
     """Tabulates a small planet's transit (Mandel & Agol 2002, section 5) by the durations from its middle."""
-    (impact, darkening), k = SHAPES[shape], _RADIUS_RATIO
+    impact, darkening, size = SHAPES[shape]
+    k = size * radius_ratio
     along = np.linspace(0, math.sqrt((1 + k) ** 2 - impact**2), 400)
     distance = np.hypot(along, impact)
     inside = np.clip((1 - distance) / k, -1, 1)  # on this scale the limb is straight

@@ -27,14 +27,14 @@ _SCANNED_SIGMAS = np.array([-1.6, -0.8, 0.0, 0.8, 1.6])
 _UNLIKELY_DURATIONS, _UNLIKELY = np.array([0.35, 0.5, 1.5, 1.8, 2.15, 2.6]), 0.003
 """In the survey's durations, and the prior of each beside that one's. A survey that saw only parts of its
 transits can be this far out, and such a transit must not pass for a flat curve."""
-_SCANNED_SHAPES = (1, 5)
+_SCANNED_SHAPES = (1, 6)
 
 _WORTH_TIMING = math.log(20)
 """The log odds of the scan's best trial."""
 _LEAST_DEPTH_SIGMA = 3.0
 _LEAST_SEEN_SHARE, _FEWEST_INSIDE = 0.15, 3
 """Of a transit. A few low points at the end of a night are more often dawn or cloud."""
-_SAMPLES, _ENOUGH_SAMPLES, _MOST_ROUNDS = 1024, 50, 8
+_SAMPLES, _ENOUGH_SAMPLES, _MOST_ROUNDS = 1024, 30, 14
 _PROPOSAL_WIDENING = 3.0
 """In variance. Samples must be drawn more widely than the result, or its tails are lost."""
 _UNCORRECTED_DAYS = 6 / 1440
@@ -80,12 +80,14 @@ def _measure(cameras: Sequence[Likelihood], duration: float, width: float, baryc
 
     timing, transit = None, None
     if log_odds.max() > _WORTH_TIMING:
-        start = np.array([trials.bjd_tdb[scan.argmax()], trials.duration_days[scan.argmax()]])
-        timing, transit = _time_transit(
-            cameras, start, duration, width, 0 if barycentric else _UNCORRECTED_DAYS
-        )
-        if not _stands_out(timing, times):
-            timing, transit = None, None
+        # A lone edge suits any duration, so the best of the likely ones is always tried too.
+        likely = np.isin(length, durations[: len(_SCANNED_SIGMAS)])
+        bests = sorted({int(scan.argmax()), int(np.where(likely, scan, -np.inf).argmax())})
+        clock_err_days = 0.0 if barycentric else _UNCORRECTED_DAYS
+        starts = np.column_stack([trials.bjd_tdb, trials.duration_days])[bests]
+        fits = [_time_transit(cameras, start, duration, width, clock_err_days) for start in starts]
+        if clear := [fit for fit in fits if _stands_out(fit[0], times)]:
+            timing, transit = max(clear, key=lambda fit: fit[0].log_odds_days)
     order = np.argsort(times, kind="stable")
     return Visit(
         bjd_tdb=times[order].round(6).tolist(),
@@ -102,28 +104,30 @@ def _measure(cameras: Sequence[Likelihood], duration: float, width: float, baryc
 def _time_transit(
     cameras: Sequence[Likelihood], mean: F64, duration: float, width: float, clock_err_days: float
 ) -> tuple[Timing, Trials]:
-    """Finds the time and duration by importance sampling, which closes in on them round by round.
+    """Finds the time, duration and shape by importance sampling, which closes in on them round by round.
 
     Also gives the best single trial.
     """
-    normal, shape = ndtri(evenly(_SAMPLES)), np.arange(_SAMPLES) % len(SHAPES)
+    normal, lots = ndtri(evenly(_SAMPLES)), np.arange(_SAMPLES) * math.sqrt(2) % 1
+    shares = equal = np.full(len(SHAPES), 1 / len(SHAPES))
     proposal = np.diag([duration / _TRIALS_A_DURATION, width]) ** 2
     for _ in range(_MOST_ROUNDS):
         root = np.linalg.cholesky(proposal)
         samples = mean[:, None] + root @ normal
+        shape = np.searchsorted(np.cumsum(shares)[:-1], lots)
         trials = Trials(samples[0], np.maximum(samples[1], _SHORTEST_SHARE * duration), shape)
         odds = [camera.odds(trials) for camera in cameras]
         log_fit = np.sum([one.log_odds for one in odds], axis=0) - ((samples[1] - duration) / width) ** 2 / 2
-        log_weight = log_fit + (normal**2).sum(0) / 2
-        weight = np.exp(log_weight - logsumexp(log_weight))
-        mean, effective = samples @ weight, 1 / float(weight @ weight)
+        log_weight = log_fit + (normal**2).sum(0) / 2 - np.log(shares / equal)[shape]
+        weight, tempered = _weights(log_weight)
+        step, mean = samples @ weight - mean, samples @ weight
         offsets = samples - mean[:, None]
-        # Few samples understate the spread, so some of the last round's is kept.
-        covariance = offsets * weight @ offsets.T + proposal / (4 * effective**2)
-        filled = np.linalg.eigvals(np.linalg.solve(proposal, covariance)).real.max()
-        if effective >= _ENOUGH_SAMPLES and filled < 2 / _PROPOSAL_WIDENING:
+        covariance = offsets * weight @ offsets.T
+        filled = np.trace(np.linalg.solve(proposal, covariance + np.outer(step, step))) / 2
+        if not tempered and filled < 2 / _PROPOSAL_WIDENING:
             break
-        proposal = _PROPOSAL_WIDENING * covariance
+        proposal = covariance + np.outer(step, step) if tempered else _PROPOSAL_WIDENING * covariance
+        shares = (2 * np.bincount(shape, weight, len(SHAPES)) + equal) / 3
 
     depths = np.array([one.depth_mag @ weight for one in odds])
     variances = np.array(
@@ -143,6 +147,16 @@ def _time_transit(
     )
     best = [int(log_fit.argmax())]
     return timing, Trials(trials.bjd_tdb[best], trials.duration_days[best], shape[best])
+
+
+def _weights(log_weight: F64) -> tuple[F64, bool]:
+    """Gives the samples' weights, and whether they had to be flattened for enough of them to count."""
+    power = 1.0
+    while True:
+        weight = np.exp(power * log_weight - logsumexp(power * log_weight))
+        if not weight @ weight > 1 / _ENOUGH_SAMPLES:
+            return weight, power < 1
+        power *= 0.7
 
 
 def _stands_out(timing: Timing, bjd_tdb: F64) -> bool:
