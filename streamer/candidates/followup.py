@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -50,10 +52,13 @@ def with_followups(candidate: Candidate, survey: Signal, visits: Visits, afresh:
     if not candidate.followups:
         alone: dict[str, object] = {"signal": survey, "survey": None, "ruled_out_days": [], "refuted": False}
         return candidate.model_copy(update=alone)
-    every = [visit for one in candidate.followups for visit in visits.get(one.followup_id, ())]
+    by_id = {one.followup_id: visits.get(one.followup_id, ()) for one in candidate.followups}
+    unsound = {name: own for name, own in by_id.items() if _contradicts_itself(own, survey)}
+    every = [visit for name, own in by_id.items() if name not in unsound for visit in own]
     settled = () if afresh else (candidate.ruled_out_days, candidate.signal.period_days)
     weighed = weigh(survey, every, *settled)
-    followups = [_told(one, visits.get(one.followup_id, ()), survey, weighed) for one in candidate.followups]
+    weighed = replace(weighed, conflicting=[*weighed.conflicting, *chain(*unsound.values())])
+    followups = [_told(one, by_id[one.followup_id], survey, weighed) for one in candidate.followups]
     if not afresh and transits_in(followups) < transits_in(candidate.followups):
         # The survey's fit has strayed from a transit that was seen, so the ephemeris stays with that.
         names = ("period_days", "period_err_days", "epoch_bjd_tdb", "epoch_err_days", "aliases")
@@ -76,6 +81,14 @@ def with_followups(candidate: Candidate, survey: Signal, visits: Visits, afresh:
 def transits_in(followups: Sequence[FollowUp]) -> int:
     """Counts the follow-ups that show the candidate's transit."""
     return sum(one.outcome == "transit" for one in followups)
+
+
+def _contradicts_itself(visits: Sequence[Visit], survey: Signal) -> bool:
+    """Says whether a follow-up is flat at more transits than it shows, as a long one with a glitch is."""
+    if len(visits) < 2:
+        return False
+    alone = weigh(survey, visits)
+    return sum(visit.timing is None for visit in alone.conflicting) > len(alone.timed)
 
 
 def _joint(survey: Signal, weighed: Weighed) -> Signal:
@@ -157,7 +170,7 @@ def _outcome(visits: Sequence[Visit], survey: Signal, weighed: Weighed) -> tuple
         return "transit", _about_a_transit(timed, survey, weighed.surviving[0])
     if conflicting := [visit for visit in weighed.conflicting if visit in visits]:
         if any(visit.timing for visit in conflicting):
-            return "conflict", "it shows a dip at a time that no period predicts, so it changes nothing"
+            return "conflict", "it shows a dip that fits no period, so it changes nothing"
         return "conflict", "it is flat where other follow-up predicts a transit, so it changes nothing"
     if excluded := weighed.ruled_out_by(visits):
         periods = " and ".join(f"{one.period_days:.5f} d" for one in excluded[:3])

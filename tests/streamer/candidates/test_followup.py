@@ -213,6 +213,21 @@ def test_one_that_cannot_tell_changes_nothing_and_says_so(planet, curve, outcome
     assert (story.look(planet), story.toggle(story.last), story.signal) == ("", "", planet)
 
 
+def test_one_dip_in_a_long_run_that_is_flat_at_the_other_transits_is_no_transit(planet):
+    nights = [vars(night(at(30 + n), depth_mag=0.015 * (n == 1), seed=n)) for n in range(3)]
+    columns = (
+        np.concatenate([one[name] for one in nights]) for name in ("bjd_tdb", "mag", "mag_err", "group")
+    )
+    story = Story(planet.model_copy(update={"aliases": []}))
+    assert (story.attach(LightCurve("", *columns)), story.last.outcome) == ("", "conflict")
+    assert story.signal.period_err_days == planet.period_err_days
+
+
+def test_a_stale_ephemeris_does_not_adopt_a_dip_of_another_depth(planet):
+    story = Story(planet.model_copy(update={"period_err_days": 0.004}))
+    assert (story.attach(night(at(200.1), depth_mag=0.07)), story.last.outcome) == ("", "conflict")
+
+
 def test_a_stale_ephemeris_is_ruled_out_only_when_its_whole_window_has_been_watched(planet):
     story = Story(planet.model_copy(update={"period_days": PERIOD, "period_err_days": 0.0008}))
     assert (story.attach(night(at(100), depth_mag=0, hours=(-7, 0))), story.last.outcome) == ("", "missed")

@@ -41,6 +41,8 @@ _UNDENIABLE = math.log(1e4)
 """The odds from which a dip is real wherever it lies."""
 _REACH_SIGMA = 6.0
 """A dip further than this from the prediction, and than half a duration, is not that transit."""
+_ALIKE_DEPTHS = 2.0
+"""A stale ephemeris fits any cloud, so then a dip must be within this factor of the survey's depth."""
 _RULED_OUT, _LET_BACK_IN = 0.02, 0.5
 """Odds of a period against no transit. The gap keeps later survey nights from toppling a ruling."""
 _MOST_UNTIMED = math.log(5)
@@ -131,7 +133,10 @@ def weigh(
     for visit in sorted(
         visits, key=lambda one: (-one.timing.log_odds_days if one.timing else 0, one.bjd_tdb)
     ):
-        if visit.timing and (sharper := _with_transit(solutions, visit, visit.timing)):
+        possible = visit.timing and [
+            one for one in solutions if _could_be(one, visit.timing, signal.depth_mag)
+        ]
+        if visit.timing and possible and (sharper := _with_transit(possible, visit, visit.timing)):
             solutions = sharper
             timed.append(visit)
         elif visit.timing and visit.timing.log_odds_days - math.log(visit.timing.duration_days) > _UNDENIABLE:
@@ -197,6 +202,12 @@ def quoted(weighed: Weighed) -> Solution:
         misfit = max((_FREEDOM + best.chi2) / (_FREEDOM + best.timings), 1.0)
         best = replace(best, covariance=misfit * np.average(spreads, axis=0, weights=weights))
     return best.at_cycle(round(-best.covariance[0, 1] / best.covariance[1, 1]))
+
+
+def _could_be(solution: Solution, timing: Timing, depth_mag: float) -> bool:
+    """Says whether a dip has the survey's depth, or else a prediction sharp enough to vouch for it."""
+    alike = depth_mag / _ALIKE_DEPTHS < timing.depth_mag < depth_mag * _ALIKE_DEPTHS
+    return alike or bool(solution.near(timing.bjd_tdb).covariance[0, 0] < solution.mean[2] ** 2)
 
 
 def _with_transit(solutions: Sequence[Solution], visit: Visit, timing: Timing) -> list[Solution]:
