@@ -94,6 +94,11 @@ def _add_to_night(
     named_before = state.name_stars(stars)
     known = np.array([frame.frame != _UNKNOWN for frame in frames])
     numbers, retimed = _number_frames(camera, state, frames)
+    if known.any() and any(values.ndim == 1 for values in sent.metadata.values()):
+        batch.write_points()
+        sent = replace(
+            sent, metadata=metadata.as_stored(batch.db, ledger, len(stars), numbers, sent.metadata)
+        )
     good = np.isfinite(mag)
     added, corrected, good_before = good, np.zeros_like(good), 0
     annotated = corrected  # the stored points whose metadata change

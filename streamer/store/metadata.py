@@ -70,6 +70,19 @@ def _scatter_latest(
             values[i, j], latest[i, j] = sent[point], sequence[point]
 
 
+def as_stored(
+    db: Transaction, ledger: Ledger, stars: int, frames: I64, sent: Mapping[str, F32]
+) -> dict[str, F32]:
+    """Return a block's metadata, by point wherever its frames have other values from another block."""
+    shared, _ = of_frames(db, ledger.field_key, ledger.sequence, frames)
+    return {
+        name: np.tile(values, (stars, 1))
+        if values.ndim == 1 and name in shared and (np.abs(values - shared[name]) > 0).any()
+        else values
+        for name, values in sent.items()
+    }
+
+
 def differs(db: Transaction, ledger: Ledger, stars: I64, frames: I64, sent: Mapping[str, F32]) -> Mask:
     """Return the points for which a block gives a value other than the stored one."""
     shared, by_point = of_frames(db, ledger.field_key, ledger.sequence, frames)

@@ -19,7 +19,7 @@ from streamer.science.detrend.regression import Columns
 from streamer.science.detrend.regressors import GROUP_OF, GROUPS, SCALES
 
 LEAST_POINTS = 60
-"""A star with fewer is left as it is: three for each regressor."""
+"""A star with fewer is left as it is: three for each regressor that a mount which flips gives it."""
 
 OWN_EVIDENCE = 6.0
 """Twice the log odds for which one star keeps a group: 20 to 1."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamer.arrays import F32, F64
 from streamer.photometry import FieldData
-from streamer.science.detrend import batch, patterns, regression, uneven
+from streamer.science.detrend import batch, patterns, regression, regressors, uneven
 from streamer.science.detrend.decorrelation import Decorrelation
 from streamer.science.detrend.ensemble import COVER_STARS, Ensemble, as_columns, improve_frames, start_frames
 from streamer.science.detrend.kernels import EXCESS
@@ -41,6 +41,9 @@ STARS_PER_STEERING_STAR = 2
 A choice: a higher number saves full fits, and solves frames from fewer stars.
 """
 
+STARS_TO_ASK, MOVED_POINTS = 25, 5
+"""A telescope moves all its stars at once, so a few tell where it points. Fewer frames may be a glitch."""
+
 
 def advance(model: Model | None, data: FieldData, settings: DetrendSettings, refit: bool = False) -> Model:
     """Bring a model up to date with the frames and stars that were appended to a field.
@@ -65,6 +68,8 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
         return _refit(model, data, settings, "growth")
 
     tonight = slice(model.frames, frame_count)
+    if _has_moved(model, data, tonight):
+        return _refit(model, data, settings, "new_metadata")
     # Chunks are sized for all frames, so a night of every star is no larger than a few of them.
     tables = [_read(model, data, chunk, tonight) for chunk in data.chunks()]
     mag, mag_err = (np.concatenate(parts) for parts in zip(*tables, strict=True))
@@ -88,6 +93,24 @@ def advance(model: Model | None, data: FieldData, settings: DetrendSettings, ref
         stars=_fold_in(model.stars, mag, mag_err, frames, model.ridge),
         refit_reason="",
     )
+
+
+def _has_moved(model: Model, data: FieldData, frames: slice) -> bool:
+    """Whether the telescope has flipped to a new side, or been pointed anew, since the last full fit."""
+    if model.decorrelation is None:
+        return False
+    fitted = np.flatnonzero(model.decorrelation.noise[:, 0])[:STARS_TO_ASK]
+    if not len(fitted):
+        return False
+    stars = slice(fitted[0], fitted[-1] + 1)
+    metadata, count = data.read_metadata(stars, frames), len(data.bjd_tdb[frames])
+    elsewhere = [
+        regressors.points_elsewhere(
+            regressors.of_star(metadata, star - stars.start, count), model.decorrelation.scaling[star]
+        )
+        for star in fitted.tolist()
+    ]
+    return bool(np.median(elsewhere) >= MOVED_POINTS)
 
 
 def _read(model: Model, data: FieldData, stars: slice, frames: slice) -> tuple[F32, F32]:

@@ -60,6 +60,13 @@ def test_the_same_metadata_again_are_a_duplicate_and_others_a_correction(stream)
     assert send(x=X[0], airmass=AIRMASS + 1) == []
 
 
+def test_blocks_of_one_frame_may_give_it_different_values(stream):
+    halves = [block(0, stars=STARS[part], metadata={"sky": X[row]}) for row, part in enumerate(np.s_[:3, 3:])]
+    stream.run(*halves, end(0))
+    np.testing.assert_equal(stored(stream), {"sky": X[[0, 0, 0, 1, 1]]})
+    assert stream.run(*halves, end(0)) == []
+
+
 def test_an_impossible_value_costs_only_itself():
     sent = example("block.v2", pier_side=[0, 2, "W"], sky=[1e30, 5, None], fwhm=[None] * 3)
     got = decode(json.dumps(sent).encode())

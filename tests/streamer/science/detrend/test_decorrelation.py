@@ -79,6 +79,30 @@ def test_nights_added_to_a_stored_model_match_the_batch_fit():
     assert difference.max() < 0.03
 
 
+@pytest.mark.parametrize("change", ["flip", "move"])
+def test_a_new_side_or_pointing_is_fitted_from_its_first_night(change):
+    rng, night = np.random.default_rng(4), TOY.night - TOY.night[0]
+    given, late = field().read_metadata(ALL, ALL), night >= 21
+    metadata = given | {"pier_side": given["pier_side"][0] * (late | (change == "move"))}
+    mag = TOY.mag + np.where(late, *(2 * flat_field(metadata, rng) for _ in range(2)))
+    if change == "flip":
+        mag = TOY.mag + 2 * flat_field(metadata, rng)
+    metadata["x"] = metadata["x"] + 40 * late * (change == "move")
+
+    def until(nights):
+        seen = night < nights
+        tables = (table[..., seen] for table in (TOY.bjd_tdb, TOY.night, mag, TOY.mag_err))
+        own = {name: values[..., seen] for name, values in metadata.items()}
+        return in_memory(TOY.data().star_ids, *tables, metadata=own)
+
+    model, reasons = batch.fit(until(21), DEFAULT), []
+    for nights in (22, 23, 24):
+        model = incremental.advance(model, until(nights), DEFAULT)
+        reasons.append(model.refit_reason)
+    assert reasons == ["new_metadata", "new_metadata", ""]  # a side needs two nights' points
+    assert np.median(left(until(24), model).mag[:, late].std(axis=1) / TOY.noise.std(axis=1)) < 1.1
+
+
 def test_the_result_does_not_depend_on_chunks():
     whole, cut = batch.fit(field(), DEFAULT), batch.fit(replace(field(), chunk_stars=7), DEFAULT)
     np.testing.assert_equal(cut.to_arrays(), whole.to_arrays())
