@@ -41,7 +41,7 @@ Below the range the loss of depth is under 1% and is ignored. Above it a star is
 so the correction stops at a factor of 2.
 """
 
-SPOTTED_SHARE = 1 / 3
+SPOTTED_SHARE = 0.2
 """A star is spotted for every camera if it is for those with this share of its weight.
 
 A choice: a noisy camera cannot see the spots by itself, and one with a few nights sees them by chance.
@@ -71,21 +71,17 @@ def residuals(model: Model, data: FieldData, stars: slice, settings: DetrendSett
 def residuals_by_camera(
     cameras: Sequence[Camera], stars: slice, settings: DetrendSettings
 ) -> list[Residuals]:
-    """The detrended residuals of some stars in each camera. Only their spots are judged by all together."""
+    """The detrended residuals of some stars in each camera. Only their spots are fitted to all together."""
     parts = [_without_systematics(camera, stars, settings) for camera in cameras]
-    found = [spots.spotted(one.camera.data.bjd_tdb, one.residual, one.weight, settings) for one in parts]
-    weight = np.array([one.weight.sum(axis=1, dtype=np.float64) for one in parts])
-    votes = np.zeros(weight.shape[1])
-    for own, (rows, _) in zip(weight, found, strict=True):
-        votes[rows] += own[rows]
-    spotted = votes > SPOTTED_SHARE * weight.sum(axis=0)
-    for one, own, (rows, trends) in zip(parts, weight, found, strict=True):
-        _remove_spots(one, rows, trends)
-        if len(rows := np.flatnonzero(spotted & (one.window_days == 0) & (own > 0))):
-            times = one.camera.data.bjd_tdb
-            _remove_spots(
-                one, rows, variability.trends(times, one.residual[rows], one.weight[rows], spots.WINDOW_DAYS)
-            )
+    nightly = [one for one in parts if not variability.window_for(one.camera.data.bjd_tdb, settings)]
+    found = [spots.spotted(one.camera.data.bjd_tdb, one.residual, one.weight, settings) for one in nightly]
+    if len(nightly) > 1:
+        _remove_shared_spots(nightly, [rows for rows, _ in found])
+    elif nightly and len(found[0][0]):
+        [one], [(rows, trends)] = nightly, found
+        frames = _filtered(one.camera.model, one.camera.data.bjd_tdb, spots.WINDOW_DAYS)
+        # The frames' variances come from unfiltered stars here, so all of each applies.
+        _remove_spots(one, rows, trends, replace(frames, variance=one.camera.model.frame_variance))
     return [_weighed(one, stars) for one in parts]
 
 
@@ -127,16 +123,29 @@ def _decorrelate(camera: Camera, stars: slice, mag: F32, mag_err: F32) -> dict[i
     return {row: solved.of_star(row, metadata, len(times)) for row in solved.rows()}
 
 
-def _remove_spots(stars: _Stars, rows: I64, trends: F32) -> None:
-    """Subtract these rows' trends, in place."""
-    if len(rows):
-        # The frames' variances come from unfiltered stars here, so all of each applies.
-        model = stars.camera.model
-        frames = _filtered(model, stars.camera.data.bjd_tdb, spots.WINDOW_DAYS)
-        frames = replace(frames, variance=model.frame_variance)
-        again = _solve_again(stars.residual[rows] - trends, stars.weight[rows], stars.mag_err[rows], frames)
-        stars.solved.variance[rows], stars.residual[rows], stars.weight[rows] = again[0].variance, *again[1:]
-        stars.window_days[rows] = spots.WINDOW_DAYS
+def _remove_shared_spots(cameras: Sequence[_Stars], spotted: Sequence[I64]) -> None:
+    """Subtract, in place, one trend from all cameras, for the stars that enough of them find spotted."""
+    weight = np.array([one.weight.sum(axis=1, dtype=np.float64) for one in cameras])
+    votes = np.zeros(weight.shape[1])
+    for own, rows in zip(weight, spotted, strict=True):
+        votes[rows] += own[rows]
+    if len(rows := np.flatnonzero(votes > SPOTTED_SHARE * weight.sum(axis=0))):
+        frames = [
+            seasons.with_levels(one.camera.model.frame_columns(), one.camera.data.bjd_tdb) for one in cameras
+        ]
+        views = [
+            spots.View(one.camera.data.bjd_tdb, one.residual[rows], one.weight[rows], own.design)
+            for one, own in zip(cameras, frames, strict=True)
+        ]
+        for one, own, trends in zip(cameras, frames, spots.shared_trends(views), strict=True):
+            _remove_spots(one, rows, trends, replace(own, offset=np.zeros(len(own.offset))))
+
+
+def _remove_spots(stars: _Stars, rows: I64, trends: F32, frames: Columns) -> None:
+    """Subtract these rows' trends, in place, and fit the frames' terms to what is left."""
+    again = _solve_again(stars.residual[rows] - trends, stars.weight[rows], stars.mag_err[rows], frames)
+    stars.solved.variance[rows], stars.residual[rows], stars.weight[rows] = again[0].variance, *again[1:]
+    stars.window_days[rows] = spots.WINDOW_DAYS
 
 
 def _weighed(stars: _Stars, place: slice) -> Residuals:

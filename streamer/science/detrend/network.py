@@ -87,11 +87,14 @@ class Network:
         rows = []
         for place, camera in enumerate(self._cameras):
             times = camera.data.bjd_tdb
-            window = variability.window_for(times, self._settings) or window_days
+            window = variability.window_for(times, self._settings) or window_days * (len(self._cameras) == 1)
             own = apply.applied_basis(camera.model, times, window)
             rows.append(np.zeros((len(own), len(self.bjd_tdb))))
             rows[-1][:, self._frames[place]] = own
-        return np.vstack(rows)
+        basis = np.vstack(rows)
+        if window_days and len(self._cameras) > 1:  # they share one trend
+            return variability.filter_linearly(self.bjd_tdb, basis, np.ones(len(self.bjd_tdb)), window_days)
+        return basis
 
     def _removed(self, by_camera: Sequence[list[tuple[I64, Removed]]]) -> list[tuple[I64, Removed]]:
         return [(frames, one) for frames, own in zip(self._frames, by_camera, strict=True) for _, one in own]

@@ -3,6 +3,9 @@
 Filtering costs part of every transit that fills much of a night, so it is kept for the stars that need it.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from streamer.arrays import F32, F64, I64, Mask
@@ -53,6 +56,12 @@ Eclipses that outweigh the spots are found without the filter, which would only 
 LEAST_MEANS = 10
 """The fewest means from which a star's scatter is judged. Fewer give too rough a median."""
 
+SHARED_ROUNDS = 4
+"""Turns of fitting a shared trend, and each camera to it. A choice: more converge further and cost more."""
+
+CONTRAST_RANGE = (0.4, 2.5)
+"""Of a camera's amplitude over the shared one's. Spots are about twice as dark in the blue as in the red."""
+
 _IN_MAG, _IN_ERRORS, _WITH_ECLIPSES = range(3)
 
 
@@ -74,6 +83,47 @@ def spotted(bjd_tdb: F64, mag: F32, weight: F32, settings: DetrendSettings) -> t
     left = _scatter_of_means(edges, mag[rows] - trend, weight[rows]) / before[rows]
     helped = (left[:, _IN_ERRORS] < MOST_LEFT) & (left[:, _WITH_ECLIPSES] < MOST_LEFT_WITH_ECLIPSES)
     return rows[helped], trend[helped]
+
+
+class View(NamedTuple):
+    """Some spotted stars in one camera."""
+
+    bjd_tdb: F64
+    mag: F32
+    weight: F32
+    design: F64
+    """The camera's own terms, [term, frame], which were fitted to them with the spots still in."""
+
+
+def shared_trends(views: Sequence[View]) -> list[F32]:
+    """What to subtract from each camera: one trend through all, at that camera's contrast, and its own terms.
+
+    From one site a night at the crest of a spot cannot be told from a transit. The sites before and after it
+    can tell, but only if they are not filtered apart.
+    """
+    times = np.concatenate([view.bjd_tdb for view in views])
+    order, edges = np.argsort(times, kind="stable"), np.cumsum([len(view.bjd_tdb) for view in views])[:-1]
+    own = np.zeros((len(views[0].mag), len(times)), np.float32)
+    contrast, trend = np.ones_like(own), np.empty_like(own)
+    mag, weight = np.hstack([view.mag for view in views]), np.hstack([view.weight for view in views])
+    for _ in range(SHARED_ROUNDS):
+        level, say = (table.take(order, axis=1) for table in ((mag - own) / contrast, weight * contrast**2))
+        trend[:, order] = variability.trends(times[order], level, say, WINDOW_DAYS)
+        for view, frames in zip(views, np.split(np.arange(len(times)), edges), strict=True):
+            for row in np.flatnonzero(view.weight.any(axis=1)).tolist():
+                own[row, frames], contrast[row, frames] = _fit_to_trend(view, row, trend[row, frames])
+    return np.split(own + contrast * trend, edges, axis=1)
+
+
+def _fit_to_trend(view: View, row: int, trend: F32) -> tuple[F64, float]:
+    """One star's own terms in a camera, summed, and its contrast."""
+    root = np.sqrt(view.weight[row], dtype=np.float64)
+    rows, left = np.vstack([view.design, trend]) * root, (view.mag[row] - trend) * root
+    normal, pull = np.einsum("kf,lf->kl", rows, rows), np.einsum("kf,f->k", rows, left)
+    normal += np.diag(1e-9 * normal.diagonal() + 1e-12)
+    change = np.clip(1 + np.linalg.solve(normal, pull)[-1], *CONTRAST_RANGE) - 1
+    terms = np.linalg.solve(normal[:-1, :-1], pull[:-1] - change * normal[:-1, -1])
+    return np.einsum("k,kf->f", terms, view.design), 1 + float(change)
 
 
 def _is_slow(bjd_tdb: F64, edges: I64, mag: F32, weight: F32) -> Mask:

@@ -8,6 +8,7 @@ import pytest
 from streamer.photometry import in_memory
 from streamer.science.detrend import batch
 from streamer.science.detrend.model import Camera
+from streamer.science.detrend.network import Network
 from streamer.science.detrend.noise import Noise
 from streamer.science.field import examine_field
 from streamer.science.findings import Context
@@ -60,6 +61,19 @@ def test_three_sites_add_up_and_each_gives_its_depth():
     assert [one.camera for one in joint.cameras] == ["site0", "site1", "site2"]
     assert all(abs(one.depth_mag - 0.015) < 3 * one.depth_err_mag for one in joint.cameras)
     assert verdicts(joint)["camera_depths"] == "pass"
+
+
+def test_spots_are_one_trend_through_all_sites_at_each_ones_contrast():
+    def spots(site, times):
+        turn = 2 * np.pi * times / 4.4
+        return (0.7 + 0.3 * site) * 0.03 * (np.sin(turn) + 0.3 * np.sin(2 * turn))
+
+    left = Network(at_sites(spots), Science().detrend).residuals(slice(0, STARS))
+    assert left.window_days.tolist() == [1.5] + [0] * (STARS - 1)
+    assert left.after.boxcar_rms_mag[0] < 1.3 * np.median(left.after.boxcar_rms_mag)
+    found = signals(*at_sites(lambda site, times: spots(site, times) + dips(times)))[0]
+    assert found.passed
+    assert found.depth_mag == pytest.approx(0.015, abs=2 * found.depth_err_mag)
 
 
 def test_a_flaw_at_the_same_hour_angle_of_every_site_is_no_planet_and_hides_none():
