@@ -2,7 +2,7 @@
 
 Two things keep it from eating transits. A star is fitted under its own red noise, with its dips weighed
 down. And a group of regressors gets only the freedom that the evidence asks for: that of the field's stars
-together, or strong evidence of the star's own. With neither, the star is left as it is.
+together, or the star's own. With neither, the star is left as it is.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,10 @@ LEAST_POINTS = 60
 """A star with fewer is left as it is: three for each regressor that a mount which flips gives it."""
 
 OWN_EVIDENCE = 6.0
-"""Twice the log odds for which one star keeps a group: 20 to 1."""
+"""Twice the log odds for which one star keeps a group that its field lacks: 20 to 1."""
+
+LONE_EVIDENCE = 2.0
+"""The same for a single light curve, which has no field to speak for or against the group: about 3 to 1."""
 
 FIELD_SHARE = 0.3
 """The field keeps a group if the data settle this share of its coefficients, and the prior only the rest.
@@ -176,13 +179,13 @@ def field_widths(evidence: Evidence) -> F64:
         widths[0, np.where(weak, share, np.inf).argmin()] = 0
 
 
-def fit(evidence: Evidence, field: F64 | None = None) -> Decorrelation:
+def fit(evidence: Evidence, field: F64 | None = None, least_odds: float = OWN_EVIDENCE) -> Decorrelation:
     """Gives each star the field's priors, or wider ones for which it has evidence, and its coefficients."""
     stars = np.arange(len(evidence.pull))
     widths, _, odds = _best_widths(evidence, np.full((len(stars), len(GROUPS)), _WIDE_MAG), shared=False)
     for _ in GROUPS:
         weakest = np.where(widths > 0, odds, np.inf).argmin(axis=1)
-        widths[stars, weakest] *= odds[stars, weakest] >= OWN_EVIDENCE
+        widths[stars, weakest] *= odds[stars, weakest] >= least_odds
         odds = _posterior(evidence, widths)[2]
     widths = _best_widths(evidence, widths, shared=False)[0]
     if field is not None:

@@ -110,7 +110,7 @@ def _explained(curve: LightCurve, run: I64, mag: F64, mag_err: F64) -> Removed |
         return None
     time = curve.bjd_tdb[run]
     stars = decorrelation.Stars(time, _row(mag), _row(mag_err), metadata, _no_frames(time, mag_err))
-    fitted = decorrelation.fit(decorrelation.measure(stars))
+    fitted = decorrelation.fit(decorrelation.measure(stars), least_odds=decorrelation.LONE_EVIDENCE)
     return fitted.of_star(0, metadata, len(run)) if fitted.rows() else None
 
 

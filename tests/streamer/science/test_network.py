@@ -65,7 +65,7 @@ def test_three_sites_add_up_and_each_gives_its_depth():
 
 def test_spots_are_one_trend_through_all_sites_at_each_ones_contrast():
     def spots(site, times):
-        turn = 2 * np.pi * times / 4.4
+        turn = 2 * np.pi * times / 8.4
         return (0.7 + 0.3 * site) * 0.03 * (np.sin(turn) + 0.3 * np.sin(2 * turn))
 
     left = Network(at_sites(spots), Science().detrend).residuals(slice(0, STARS))
