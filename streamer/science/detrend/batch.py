@@ -1,73 +1,28 @@
-"""The full fit of a camera: coarse decorrelation, any metadata, then SysRem (Tamuz et al. 2005)."""
+"""The full fit of a camera: coarse decorrelation, any metadata, then SysRem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from streamer.arrays import F32, F64, I64, Mask
+from streamer.arrays import F32, F64, I64
 from streamer.photometry import FieldData
-from streamer.science.detrend import binning, decorrelation, patterns, regression, uneven
+from streamer.science.detrend import binning, decorrelation, patterns, regression, sysrem, uneven
 from streamer.science.detrend.binning import Bins
 from streamer.science.detrend.decorrelation import Decorrelation, Stars
 from streamer.science.detrend.ensemble import (
-    MIN_STARS_FOR_ZERO_POINT,
     Ensemble,
     as_columns,
-    improve_frames,
-    leverage,
-    limit_leverage,
     sample,
-    start_frames,
 )
-from streamer.science.detrend.kernels import INFORMATION, POINTS
 from streamer.science.detrend.model import Model
 from streamer.science.detrend.regression import Rows
+from streamer.science.detrend.sysrem import Solution
 from streamer.settings.detrend import DetrendSettings
-
-STARS_PER_TERM = 6
-"""Each term of a frame adds about 1/N to every star's variance, so a field affords one for so many stars."""
-
-FRAMES_PER_COMPONENT = 20
-"""Frames needed for each component. A choice: fewer remove systematics sooner, and more of a transit."""
-
-MEDIAN_ROUNDS = 3
-"""Rounds of medians that start the fit.
-
-The first gives rough zero points, the second finds the eclipsing stars, and the third solves the stars
-against zero points that are free of them.
-"""
-
-BLEND_ROUNDS = 6
-"""Rounds of SysRem beyond one for each component. A choice: each can set aside one blend, and costs time."""
-
-SPARE_STARS_PER_TERM = 12
-"""With fewer, a field loses more by silencing a precise star than that star's transits cost it.
-
-`benchmarks.real_noise` shows it, on 15 stars.
-"""
-
-SMALL_LEVERAGE = 0.01
-"""Where no star has more, who steers matters too little for another fit to be worth its cost."""
-
-MAX_STEPS = 40
-"""The most alternations of stars and frames in one fit. It bounds the time of a fit that converges slowly."""
-
-SETTLING_STEPS = 3
-"""Alternations before the next pattern is sought. A choice: more leave cleaner residuals, and cost more."""
 
 STAR_STEPS = 4
 """Steps of each star's fit to the finished frames. A choice: more converge further and cost more."""
-
-TOLERANCE = 1e-4
-"""The fit has converged when a step improves twice the log likelihood by less than this a point."""
-
-COEFFICIENT_PRIOR_SPREADS = 3.0
-"""The width of the prior on a coefficient, in units of the field's spread.
-
-A choice: a narrower prior steadies stars with few points, and leaves systematics in unusual stars.
-"""
 
 PRIOR_STARS = 300
 """The most stars from which the priors on the metadata's coefficients are found: good to about 5%."""
@@ -76,24 +31,10 @@ RECENT_NIGHTS = 7
 """Nights from which the usual leftover pattern is judged. A choice: more are steadier, but less current."""
 
 
-@dataclass(frozen=True)
-class _Solution:
-    """The ensemble's fit so far."""
-
-    stars: Rows
-    frames: Rows
-    steering: F64
-
-    @property
-    def components(self) -> int:
-        """How many SysRem components there are so far."""
-        return int(self.frames.terms.shape[1]) - 1
-
-
 class _Solved(NamedTuple):
     ensemble: Ensemble
     """Less what its metadata explain."""
-    solution: _Solution
+    solution: Solution
     widths: F64 | None
     """The field's priors on the coefficients of metadata, if it has any."""
 
@@ -112,7 +53,7 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
     metadata = ensemble.metadata(data) if kinds else {}
     solve = _solve_in_bins if settings.bin_minutes else _solve
     ensemble, solution, widths = solve(ensemble, metadata, settings)
-    columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
+    columns, ridge = as_columns(solution.frames, ensemble.trust), sysrem.ridge_of(solution)
     bins = _bins(ensemble, solution, settings) if kinds else None
     parts, decorrelated = [], []
     for chunk in data.chunks():
@@ -120,8 +61,12 @@ def fit(data: FieldData, settings: DetrendSettings) -> Model:
         terms = np.zeros((len(mag), len(ridge)))
         if kinds:
             given = Stars(data.bjd_tdb, mag, mag_err, data.read_metadata(chunk, slice(None)), columns)
-            evidence = decorrelation.measure(_in_bins(given, bins) if bins else given)
-            decorrelated.append(decorrelation.fit(evidence, widths))
+            groups = (_in_bins(given, bins) if bins else given).in_parts()
+            decorrelated.append(
+                Decorrelation.join(
+                    [decorrelation.fit(decorrelation.measure(part), widths) for part in groups]
+                )
+            )
             decorrelated[-1].subtract(mag, given.metadata)
         parts.append(regression.solve(mag, mag_err, columns, terms, ridge, STAR_STEPS))
     steering = np.zeros(star_count)
@@ -150,28 +95,20 @@ def _solve(ensemble: Ensemble, metadata: Mapping[str, F32], settings: DetrendSet
     components are spent on what they cannot explain.
     """
 
-    def by_sysrem(stars: Ensemble) -> tuple[_Solution, _Solution]:
-        coarse = _iterate(stars, _from_medians(stars), MAX_STEPS)
-        solution = _sysrem(stars, coarse, settings.components)
-        return coarse, _judge_eclipses_again(stars, solution, suspects=coarse.steering == 0)
-
-    def evidence(beside: _Solution, rows: slice) -> decorrelation.Evidence:
-        own, frames = (
-            {name: table[rows] for name, table in metadata.items()},
-            as_columns(beside.frames, ensemble.trust),
-        )
+    def evidence(beside: Solution, rows: slice) -> decorrelation.Evidence:
+        frames = as_columns(beside.frames, ensemble.trust)
         return decorrelation.measure(
-            Stars(ensemble.bjd_tdb, ensemble.mag[rows], ensemble.mag_err[rows], own, frames)
+            Stars(ensemble.bjd_tdb, ensemble.mag, ensemble.mag_err, metadata, frames)[rows]
         )
 
-    coarse, solution = by_sysrem(ensemble)
+    coarse, solution = sysrem.solve(ensemble, settings.components)
     some = slice(None, None, -(-len(ensemble.index) // PRIOR_STARS))
     if not metadata or not decorrelation.field_widths(evidence(solution, some)).any():
         return _Solved(ensemble, solution, None)
     first, mag = evidence(coarse, slice(None)), ensemble.mag.copy()
     decorrelation.fit(first, decorrelation.field_widths(first)).subtract(mag, metadata)
     cleaned = replace(ensemble, mag=mag)
-    _, solution = by_sysrem(cleaned)
+    _, solution = sysrem.solve(cleaned, settings.components)
     return _Solved(cleaned, solution, decorrelation.field_widths(evidence(solution, some)))
 
 
@@ -179,7 +116,7 @@ def _solve_in_bins(ensemble: Ensemble, metadata: Mapping[str, F32], settings: De
     """Fit fast data in bins, which takes most of the steps, and only then frame by frame."""
     if len(binning.bin_starts(ensemble.bjd_tdb, settings.bin_minutes / 1440)) > len(ensemble.bjd_tdb) / 2:
         return _solve(ensemble, metadata, settings)
-    rough = _iterate(ensemble, _from_medians(ensemble), 1)
+    rough = sysrem.iterate(ensemble, sysrem.from_medians(ensemble), 1)
     bins = _bins(ensemble, rough, settings)
     assert bins, "half of the frames share a bin"
     mag, mag_err = bins.photometry(ensemble.mag, ensemble.mag_err, rough.stars)
@@ -195,10 +132,12 @@ def _solve_in_bins(ensemble: Ensemble, metadata: Mapping[str, F32], settings: De
     frames.terms[:, 0] += bins.frames.offset - bins.columns.offset[bin_of]
     if widths is not None:
         ensemble = replace(ensemble, mag=ensemble.mag - (mag - cleaned.mag).take(bin_of, axis=1))
-    return _Solved(ensemble, _iterate(ensemble, replace(solution, frames=frames), SETTLING_STEPS), widths)
+    return _Solved(
+        ensemble, sysrem.iterate(ensemble, replace(solution, frames=frames), sysrem.SETTLING_STEPS), widths
+    )
 
 
-def _bins(ensemble: Ensemble, solution: _Solution, settings: DetrendSettings) -> Bins | None:
+def _bins(ensemble: Ensemble, solution: Solution, settings: DetrendSettings) -> Bins | None:
     frames = as_columns(solution.frames, ensemble.trust)
     return Bins.of(ensemble.bjd_tdb, frames, solution.stars.usual_variance, settings.bin_minutes / 1440)
 
@@ -211,153 +150,7 @@ def _in_bins(stars: Stars, bins: Bins) -> Stars:
     return Stars(bins.times(stars.bjd_tdb), mag, mag_err, metadata, bins.columns)
 
 
-def _from_medians(ensemble: Ensemble) -> _Solution:
-    """The start of the paper's coarse decorrelation: star means, zero points and both variances."""
-    star_count, frame_count = ensemble.mag.shape
-    frames, steering = Rows.blank(frame_count, 1), np.ones(star_count)
-    for round_ in range(MEDIAN_ROUNDS):
-        stars = regression.start(
-            ensemble.mag, ensemble.mag_err, as_columns(frames, ensemble.trust), np.zeros((star_count, 1))
-        )
-        if round_ == 1:
-            # Before likelihood is maximised, since it would blame an eclipse of a few bright stars on cloud.
-            steering[patterns.eclipsing(ensemble.residuals_by_slot(frames, stars, fade=False))] = 0
-        frames = start_frames(ensemble, stars, steering)
-    return _Solution(stars, frames, steering)
-
-
-def _sysrem(ensemble: Ensemble, solution: _Solution, most: int) -> _Solution:
-    """Add components one by one while the residuals give evidence for them, then converge them together."""
-    stars_per_frame = int(np.median(solution.frames.points))
-    frame_count = int(np.count_nonzero(solution.frames.points))
-    most = min(most, stars_per_frame // STARS_PER_TERM - 1, frame_count // FRAMES_PER_COMPONENT)
-    changed = False
-    # Each round adds a component or silences one blend. Blends are looked for even where no component is
-    # affordable, since they would steer the zero points.
-    for _ in range(max(most, 0) + BLEND_ROUNDS):
-        residuals = ensemble.residuals_by_slot(solution.frames, solution.stars)
-        pattern = patterns.strongest(residuals, solution.steering > 0)
-        if not pattern.significant:
-            break
-        if pattern.widespread:
-            if solution.components >= most:
-                break
-            frames_a_slot = np.diff(ensemble.slot_starts, append=len(ensemble.bjd_tdb))
-            solution = _with_component(solution, np.repeat(pattern.shape, frames_a_slot))
-        else:
-            steering = np.where(pattern.owners, 0.0, solution.steering)
-            if np.count_nonzero(steering == 0) > patterns.can_spare(len(steering)):
-                break
-            solution = replace(solution, steering=steering)
-        solution, changed = _iterate(ensemble, solution, SETTLING_STEPS), True
-    return _iterate(ensemble, solution, MAX_STEPS) if changed else solution
-
-
-def _judge_eclipses_again(ensemble: Ensemble, solution: _Solution, suspects: Mask) -> _Solution:
-    """Find the eclipsing stars anew, now that systematics neither hide nor mimic them, and fit again."""
-    few = len(solution.steering) < SPARE_STARS_PER_TERM * (solution.components + 1)
-    if few or leverage(solution.stars, solution.steering).max() < SMALL_LEVERAGE:
-        return solution
-    eclipsing = patterns.eclipsing(ensemble.residuals_by_slot(solution.frames, solution.stars, fade=False))
-    steering = np.where(suspects, 1.0, solution.steering)
-    room = max(patterns.can_spare(len(steering)) - np.count_nonzero(steering == 0), 0)
-    steering[eclipsing[steering[eclipsing] > 0][:room]] = 0
-    if np.array_equal(steering == 0, solution.steering == 0):
-        return solution
-    return _iterate(ensemble, replace(solution, steering=steering), MAX_STEPS)
-
-
-def _with_component(solution: _Solution, shape: F64) -> _Solution:
-    """The solution with one more component, of this shape over frames and with coefficients of zero."""
-
-    def widened(rows: Rows, values: F64) -> Rows:
-        wider = Rows.blank(len(values), solution.components + 2)
-        wider.sums[:, 0], wider.sums[:, POINTS] = rows.sums[:, 0], rows.points
-        return Rows(np.column_stack([rows.terms, values]), rows.variance, wider.sums)
-
-    stars = widened(solution.stars, np.zeros(len(solution.steering)))
-    return _Solution(stars, widened(solution.frames, shape / np.sqrt(np.mean(shape**2))), solution.steering)
-
-
-def _iterate(ensemble: Ensemble, solution: _Solution, steps: int) -> _Solution:
-    """Solve stars and frames in turn."""
-    for _ in range(steps):
-        columns, ridge = as_columns(solution.frames, ensemble.trust), _ridge(solution)
-        stars = regression.improve(ensemble.mag, ensemble.mag_err, columns, solution.stars, ridge)
-        steering = limit_leverage(stars, solution.steering)
-        frames = improve_frames(ensemble, stars, steering, solution.frames, np.empty(0))
-        gain = max(_gain(solution.stars, stars), _gain(solution.frames, frames))
-        solution = _normalised(_Solution(stars, frames, steering), ensemble.trust)
-        if gain < TOLERANCE:
-            break
-    return solution
-
-
-def _gain(before: Rows, after: Rows) -> float:
-    """What a step added to twice the log likelihood, a point, to second order."""
-    step = after.terms - before.terms
-    from_terms = np.einsum("rk,rkl,rl->", step, after.normal(), step)
-    from_variances = np.sum((after.variance - before.variance) ** 2 * after.sums[:, INFORMATION]) / 2
-    return float((from_terms + from_variances) / max(after.points.sum(), 1))
-
-
-def _ridge(solution: _Solution) -> F64:
-    """The inverse variances of a weak prior on coefficients, from the field's spread.
-
-    It steadies stars with too few points to fix their coefficients.
-    """
-    stars, steering = solution.stars, solution.steering
-    square = np.einsum("s,sk->k", steering, stars.terms**2) / max(steering.sum(), 1e-30)
-    seen = stars[stars.sums[:, 0] > 0]
-    if not len(seen.variance):
-        return np.zeros(len(square))
-    error, scatter = np.median(1 / seen.sums[:, 0]), np.median(seen.points / seen.sums[:, 0])
-    # Without the coefficients' own errors, a weak component would narrow its prior until nothing was left.
-    # A component that is new has no spread yet, but it is part of the stars' scatter.
-    ridge = COEFFICIENT_PRIOR_SPREADS**-2 / np.where(square > 0, square + error, scatter)
-    ridge[0] = 0
-    return np.asarray(ridge)
-
-
-def _normalised(solution: _Solution, trust: F64) -> _Solution:
-    """The same fit in a standard form, since shifts and rotations of the terms leave it unchanged.
-
-    The median zero point is 0. Zero points hold all that the average star does, as after the coarse
-    decorrelation alone. Components are uncorrelated, of zero mean and unit scatter, and strongest first.
-    """
-    stars, frames = solution.stars, solution.frames
-    solved = frames.points >= MIN_STARS_FOR_ZERO_POINT
-    if not solved.any():
-        return solution
-    mean, coefficients = stars.terms[:, 0].copy(), stars.terms[:, 1:]
-    zero_point, basis = frames.terms[:, 0].copy(), frames.terms[:, 1:]
-    if solution.components:
-        star_weight = solution.steering * stars.sums[:, 0]
-        star_weight /= star_weight.sum()
-        frame_weight = np.where(solved, trust * frames.sums[:, 0], 0)
-        frame_weight /= frame_weight.sum()
-        average_star = np.einsum("s,sk->k", star_weight, coefficients)
-        zero_point += np.einsum("fk,k->f", basis, average_star)
-        coefficients = coefficients - average_star
-        average_frame = np.einsum("f,fk->k", frame_weight, basis)
-        mean += np.einsum("sk,k->s", coefficients, average_frame)
-        basis = basis - average_frame * solved[:, None]
-
-        variances, axes = np.linalg.eigh(np.einsum("f,fk,fl->kl", frame_weight, basis, basis))
-        scale = np.sqrt(np.maximum(variances, 1e-12))
-        coefficients = np.einsum("sk,kl->sl", coefficients, axes * scale)
-        turn = np.linalg.eigh(np.einsum("s,sk,sl->kl", star_weight, coefficients, coefficients))[1][:, ::-1]
-        coefficients = np.einsum("sk,kl->sl", coefficients, turn)
-        basis = np.einsum("fk,kl->fl", basis, (axes / scale) @ turn)
-    level = np.median(zero_point[solved])
-    return _Solution(
-        replace(stars, terms=np.column_stack([mean + level, coefficients])),
-        replace(frames, terms=np.column_stack([zero_point - level * solved, basis])),
-        solution.steering,
-    )
-
-
-def _usual_pattern(ensemble: Ensemble, solution: _Solution, night: I64) -> float:
+def _usual_pattern(ensemble: Ensemble, solution: Solution, night: I64) -> float:
     """The strength of the pattern left on the median recent night, or on the latest if that is greater.
 
     The latest counts so that a lasting pattern which the fit cannot remove does not force nightly refits.

@@ -5,8 +5,8 @@ down. And a group of regressors gets only the freedom that the evidence asks for
 together, or the star's own. With neither, the star is left as it is.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,8 @@ _DOUBTED = 0.3
 would understate the noise, and so overstate the evidence."""
 _WIDE_MAG = 0.03
 """The width of a prior that hardly binds a coefficient."""
+_STARS_AT_ONCE = 256
+"""It bounds memory, and changes no result."""
 _NOISE_ROUNDS, _WIDTH_STEPS = 2, 12
 """Rounds of a star's noise and coefficients, and steps of the priors' widths. More converge further."""
 
@@ -123,6 +125,14 @@ class Stars:
     mag_err: F32
     metadata: Mapping[str, F32]
     frames: Columns
+
+    def __getitem__(self, rows: slice) -> "Stars":
+        own = {name: table[rows] if len(table) > 1 else table for name, table in self.metadata.items()}
+        return replace(self, mag=self.mag[rows], mag_err=self.mag_err[rows], metadata=own)
+
+    def in_parts(self) -> Iterator["Stars"]:
+        """Yields a few stars at a time, since their evidence is far larger than a short light curve."""
+        return (self[start : start + _STARS_AT_ONCE] for start in range(0, len(self.mag), _STARS_AT_ONCE))
 
     @cached_property
     def with_seasons(self) -> Columns:
