@@ -114,7 +114,7 @@ def test_a_bad_value_costs_only_its_point_and_is_counted(stream):
             CatalogRows(FIELD, [CatalogStar(star_id=s, ra=1, dec=2) for s in "ab"]),
         ),
     ],
-    ids=["stars", "frames a night", "frames", "fields", "catalogue"],
+    ids=["stars", "frames a night", "frames", "frames a camera", "fields", "catalogue"],
 )
 def test_a_message_past_a_limit_changes_nothing(stream, monkeypatch, limit, value, message):
     stream.send(block(0, stars=STARS[:4]))
