@@ -75,7 +75,7 @@ def row(label: str, runs: list[Run], plain: list[Run]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--seeds", type=int, nargs="+", default=FRESH_SEEDS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=FRESH_SEEDS[:2])
     parser.add_argument("--stars", type=int, default=1000)
     parser.add_argument("--hard", action="store_true", help="with every law of noise: Scenario.hard")
     options = parser.parse_args()

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.quality import FRESH_SEEDS, print_false_alerts
+from benchmarks.quality import print_false_alerts
 from streamer.messages.alert import Alert
 from streamer.messages.records import Message
 from streamer.messages.split import catalog_messages, night_messages
@@ -38,6 +38,8 @@ from streamer.simulate.scenario import HARD, IMAGE_ERRORS, Scenario
 from streamer.simulate.score import Score, match, score, standing
 from streamer.store.folder import Folder
 
+SEEDS = [201, 202, 203, 204]
+"""They took no part in the design of the search of several cameras."""
 FIELD_ID = "network"
 LEAST_FOUND = 0.95
 MOST_FALSE = 1 / 5000
@@ -183,7 +185,7 @@ def print_gain(counts: np.ndarray) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--seeds", type=int, nargs="+", default=FRESH_SEEDS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
     parser.add_argument("--stars", type=int, default=3000)
     parser.add_argument("--nights", type=int, default=30, help="at each site")
     parser.add_argument("--sites", type=int, default=3)
