@@ -127,6 +127,7 @@ def test_mistakes_are_named(cli, stream):
         assert (ran.status, words in ran.err) == (2, True), (arguments, ran.err)
 
 
+@pytest.mark.system
 def test_the_commands_work_through_a_running_daemon(cli, broker, tmp_path):
     site = Site(broker, tmp_path)
     site.publish([nights(0, 1)])

@@ -69,6 +69,7 @@ def test_heartbeats_go_on_through_silence_and_a_timeout_closes_the_night(site):
     assert (beat.last_night, beat.nights_waiting) == (BRIEF[0][-1].night, 0)
 
 
+@pytest.mark.system
 def test_intake_pauses_while_nights_wait_for_their_search(site, slow_search, monkeypatch):
     monkeypatch.setattr(intake, "_STALLED_SECONDS", 0.1)
     site.set(daemon__max_backlog_nights=2)
@@ -99,6 +100,7 @@ def test_work_pauses_on_a_filling_disk_and_resumes_by_itself(site, monkeypatch):
         assert (nights_done(daemon), probe(daemon, "/readyz")) == (1, [])
 
 
+@pytest.mark.system
 def test_one_fields_failure_leaves_the_others_running(site, broken_field):
     site.publish(survey(2, 3))
     with site.daemon() as daemon:

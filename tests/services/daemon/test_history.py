@@ -42,6 +42,7 @@ def announced(kafka_site):
     return kafka_site
 
 
+@pytest.mark.system
 def test_a_withdrawal_made_without_a_daemon_and_a_timeout_survive_a_rebuild(site, cli):
     site.set(daemon__idle_close_hours=1e-9)
     site.publish([*BRIEF[:2], BRIEF[2][:-1]])

@@ -35,6 +35,7 @@ def leaves_nothing(scratch):
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.system
 def test_it_shows_each_planet_beside_its_truth_and_keeps_the_store(
     cli, leaves_nothing, tmp_path, monkeypatch
 ):

@@ -63,6 +63,7 @@ def test_commands_gather_from_every_daemon_that_shares_the_folder(cli, tmp_path_
                 assert json.loads(ran.out)["field_id"] == field_id
 
 
+@pytest.mark.system
 def test_a_command_hears_that_the_daemon_was_stopped_under_it(tmp_path, monkeypatch):
     begun, over = threading.Event(), threading.Event()
 

@@ -50,6 +50,7 @@ def assert_no_worse(before, after, true):
     st.sampled_from([56, 75, 200]),
     SEEDS,
 )
+@pytest.mark.system
 def test_a_further_night_does_not_weaken_a_light_curves_signal(cadence, precision, hours, where, day, seed):
     rng = np.random.default_rng(seed)
     night = START + 0.99727 * day + np.arange(0, hours / 24, cadence / 86400)
@@ -78,6 +79,7 @@ def season():
 
 @settings(max_examples=12)
 @given(CADENCE_SECONDS, PRECISION, SEEDS)
+@pytest.mark.system
 def test_a_further_night_does_not_weaken_a_fields_signals(cadence, precision, seed):
     *survey, before, model = season()
     night = NIGHT_START + np.arange(0, 0.29, cadence / 86400)

@@ -115,6 +115,7 @@ def test_the_command_says_where_a_content_went_and_takes_a_mended_copy(stream, s
     )
 
 
+@pytest.mark.system
 def test_a_store_that_format_1_wedged_is_read_backed_up_and_upgraded(stream, cli, tmp_path, monkeypatch):
     """Its messages are half in the file and half in the log, and together exceed DuckDB's memory."""
     path, size = stream.folder.path / "partition-0.duckdb", 500_000

@@ -80,6 +80,7 @@ def test_nights_added_to_a_stored_model_match_the_batch_fit():
 
 
 @pytest.mark.parametrize("change", ["flip", "move"])
+@pytest.mark.system
 def test_a_new_side_or_pointing_is_fitted_from_its_first_night(change):
     rng, night = np.random.default_rng(4), TOY.night - TOY.night[0]
     given, late = field().read_metadata(ALL, ALL), night >= 21
